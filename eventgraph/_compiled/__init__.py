@@ -1,0 +1,1 @@
+"""The compiled executor: traced models and a small runtime, built by LLVM."""

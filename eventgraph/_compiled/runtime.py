@@ -1,0 +1,92 @@
+"""Runs a batch of replications on compiled code."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from .._errors import SimulationError
+from .._llvm.library import Instance, Library, Pool
+from .._model.batch import Batch, Runner
+from .._model.plan import Plan
+from .._model.stopping import ENDED, FAILED, Stop
+from .._model.tallies import row_width
+from .._python import world as python
+from .._tracing.symbols import Untraceable
+from .program import Program
+from .thaw import thaw
+from .world import Blueprint, World
+
+
+def _new_world(blueprint: Blueprint) -> World:
+    return World(blueprint)
+
+
+def new_batch(runner: Runner, seed: int, first: int, count: int, width: int) -> Batch:
+    return Batch(runner, seed, first, count, width)
+
+
+@functools.cache
+def _library() -> Library:
+    return Library(
+        [_new_world, new_batch, Batch.work, World.restart, World.advance], {Runner: World}
+    )
+
+
+class CompiledBatch:
+    """A ``Batch`` in compiled memory."""
+
+    def __init__(self, program: Program, params: Mapping[str, Any], stop: Stop) -> None:
+        self.program, self.params, self.stop = program, params, stop
+        self.pool = Pool()
+        self.blueprint = program.blueprint(self.pool, params, stop)
+
+    def start(self, seed: int, first: int, count: int) -> None:
+        world = Instance(World, _library().call(self.pool, _new_world, self.blueprint))
+        self.start_on(
+            _library(), world, world, seed, first, count, row_width(self.program.trace.plan)
+        )
+
+    def start_on(self, library: Library, runner: Instance, world: Instance, *batch: int) -> None:
+        self._library, self.world = library, world
+        self._batch = Instance(Batch, library.call(self.pool, new_batch, runner, *batch))
+
+    def work(self, budget: int) -> int:
+        return int(self._library.call(self.pool, Batch.work, self._batch, budget))
+
+    @property
+    def done(self) -> int:
+        return int(self._batch.done)
+
+    def rows(self) -> Any:
+        width = self._batch.width
+        return self._batch.array("rows", self.done * width).reshape(self.done, width).copy()
+
+    def failure(self, status: int) -> SimulationError:
+        """Run again to just before the failure, and let the Python executor take the next step."""
+        trace, fired = self.program.trace, self.world.fired
+        if status != FAILED:
+            event = trace.plan.vertices[self.world.firing].event.name
+            return self.stop.limit_error(status, self.world.now, event)
+        origin = self._batch.seed % 2**64, self._batch.first + self.done
+        native = Instance(World, _library().call(self.pool, _new_world, self.blueprint))
+        _library().call(self.pool, World.restart, native, *origin)
+        world = python.World(Plan(trace.plan.graph, self.stop.predicate), self.params, self.stop)
+        world.restart(*origin)
+        if fired > 1:
+            for start in range(1, fired, _SLICE):
+                _library().call(
+                    self.pool, World.advance, native, math.inf, min(_SLICE, fired - start)
+                )
+            thaw(native, trace, world)
+        if world.advance(math.inf, 3) == ENDED:
+            world.report([], 0)
+        if world.status == FAILED:
+            return world.failure()
+        raise Untraceable(
+            f"at time {self.world.now:g} the model did what only Python can, such as making an "
+            "infinity or a very long integer, or adding a key to a dict"
+        )
+
+
+_SLICE = 1_000_000

@@ -1,0 +1,257 @@
+"""One replication in progress, as in ``_python/world.py``. Kernel code.
+
+``advance``, ``tally_until`` and ``report`` are compiled with each model. The rest is compiled
+once, and reaches those three through the blueprint.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+from .._model.stopping import (
+    ANY_EVENT,
+    CROWDED,
+    ENDED,
+    ENDLESS,
+    FAILED,
+    MAX_AT_ONE_TIME,
+    PAUSED,
+    ROUNDING,
+    RUNNING,
+    STUCK,
+)
+from .._numbers.kernel import move
+from .._numbers.notes import Notes
+from .._numbers.uniforms import Coupling, Stream, stream_key
+from .event_list import RANK_SHIFT, EventList
+from .lines import Line
+
+
+class Model(Protocol):
+    """What ``source.py`` writes for a graph. A function that fails returns False."""
+
+    CANCELS: bool
+    HAS_EXPRESS_LANE: bool
+    WATCHED: bool
+    WIDTH: int
+
+    def fire(self, w: "World", incoming: list[float]) -> bool: ...
+
+    def integrate(self, w: "World", elapsed: float) -> bool: ...
+
+    def test_predicate(self, w: "World") -> bool: ...
+
+    def measure(self, w: "World", row: list[float], start: int) -> bool: ...
+
+
+model: Model
+
+
+class Blueprint:
+    """All that a job's worlds share."""
+
+    advance: Callable[["World", float, int], int]
+    tally_until: Callable[["World", float], None]
+    report: Callable[["World", list[float], int], bool]
+    constants: list[float]
+    cell_count: int
+    cells: list[float]
+    line_count: int
+    lines: list[Line]
+    stream_count: int
+    stream_names: list[int]
+    event_count: int
+    tally_count: int
+    record_width: int
+    searches: int
+    first_record: list[float]
+    warmup: float
+    horizon: float
+    counted: int
+    count: int
+    max_events: int
+    max_pending: int
+
+
+class World:
+    blueprint: Blueprint
+    status: int
+    now: float
+    delays: float
+    firing: int
+    fired: int
+    counted: int
+    scheduled: int
+    instant_began: int
+    last_counted: int
+    warmup: float
+    horizon: float
+    opening: float
+    closing: float
+    counting: bool
+    tallied_until: float
+    tally: list[float]
+    constants: list[float]
+    cells: list[float]
+    lines: list[Line]
+    events: EventList
+    incoming: list[float]  # the record of the event that is firing
+    result: float  # of the model function called last
+    streams: list[Stream]
+    patience: list[int]
+    contested: list[int]
+    noting: bool
+    notes: Notes
+    coupled: bool
+    coupling: Coupling
+    key: float  # of the attributes that a coupled draw is for
+
+    def __init__(self, blueprint: Blueprint) -> None:
+        self.blueprint = blueprint
+        self.constants = blueprint.constants
+        self.cells = [0.0] * blueprint.cell_count
+        self.tally = [0.0] * blueprint.tally_count
+        self.events = EventList(blueprint.record_width, blueprint.searches)
+        self.incoming = [0.0] * blueprint.record_width
+        self.patience = [2**62] * blueprint.event_count
+        self.contested = [0] * blueprint.event_count
+        self.lines = [Line(0)] * blueprint.line_count
+        for i in range(blueprint.line_count):
+            self.lines[i] = Line(blueprint.lines[i].width)
+        self.streams = [Stream()] * blueprint.stream_count
+        for i in range(blueprint.stream_count):
+            self.streams[i] = Stream()
+
+    def restart(self, seed: int, replication: int) -> None:
+        blueprint = self.blueprint
+        self.status = RUNNING
+        self.now = 0.0
+        self.fired = self.counted = self.scheduled = self.instant_began = self.last_counted = 0
+        self.tallied_until = blueprint.warmup
+        self.set_period(blueprint.warmup, blueprint.horizon)
+        move(self.cells, 0, blueprint.cells, 0, blueprint.cell_count)
+        for i in range(blueprint.tally_count):
+            self.tally[i] = 0.0
+        for i in range(blueprint.line_count):
+            self.lines[i].copy_from(blueprint.lines[i])
+        for i in range(blueprint.stream_count):
+            self.streams[i].restart(stream_key(seed, replication, blueprint.stream_names[i]))
+        self.events.clear()
+        move(self.events.blank(), 0, blueprint.first_record, 0, blueprint.record_width)
+        self.events.add(0.0, 0)
+
+    def set_period(self, warmup: float, horizon: float) -> None:
+        self.warmup = warmup
+        self.horizon = horizon
+        self.opening = warmup * (1.0 + ROUNDING) if warmup > 0.0 else -1.0
+        self.closing = horizon * (1.0 + ROUNDING)
+        self.counting = self.now > self.opening
+
+    def next_time(self) -> float:
+        return self.now if self.events.at_once.count > 0 else self.events.next_time()
+
+    def advance(self, limit: float, budget: int) -> int:
+        return self.blueprint.advance(self, limit, budget)
+
+    def tally_until(self, time: float) -> None:
+        self.blueprint.tally_until(self, time)
+
+    def report(self, row: list[float], start: int) -> bool:
+        return self.blueprint.report(self, row, start)
+
+    def next_order(self, rank: int) -> int:
+        self.scheduled += 1
+        return (rank << RANK_SHIFT) + self.scheduled
+
+    def cancel(self, event: int, key: int, every: bool) -> None:
+        while self.events.cancel(key):
+            if not every:
+                if model.WATCHED and self.events.index.earliest(key) >= 0:
+                    self.contested[event] = 1
+                return
+
+
+def uniform(w: World, stream: int) -> float:
+    if model.WATCHED and w.coupled:
+        return w.coupling.uniform(w.blueprint.stream_names[stream] >> 1, w.key)
+    return w.streams[stream].uniform()
+
+
+def advance(w: World, limit: float, budget: int) -> int:
+    events = w.events
+    incoming = w.incoming
+    while w.status == RUNNING and budget > 0:
+        if model.HAS_EXPRESS_LANE and events.at_once.count > 0:
+            move(incoming, 0, events.at_once.shift(), 0, model.WIDTH)
+        else:
+            time = events.next_time()
+            if time > limit:
+                break
+            if time > w.closing or events.count == 0:
+                run_out(w)
+                break
+            record = events.record(events.numbers[0])
+            if time > w.now:
+                if model.WATCHED:
+                    w.patience[int(record[0])] -= 1
+                    if w.patience[int(record[0])] < 0:
+                        return PAUSED
+                tally_until(w, time)
+                w.now = time
+                w.counting = time > w.opening
+                w.instant_began = w.fired
+            move(incoming, 0, record, 0, model.WIDTH)
+            if model.CANCELS:
+                events.forget(events.numbers[0])
+            events.pop()
+            if model.CANCELS:
+                events.skip_cancelled()
+        w.firing = int(incoming[0])
+        if w.status == RUNNING and model.fire(w, incoming):
+            count(w)
+        else:
+            w.status = FAILED
+        budget -= 1
+    return w.status
+
+
+def count(w: World) -> None:
+    blueprint = w.blueprint
+    w.fired += 1
+    if blueprint.counted in (w.firing, ANY_EVENT):
+        w.counted += 1
+        w.instant_began = w.last_counted = w.fired
+        if w.counted >= blueprint.count:
+            w.status = ENDED
+            return
+    elif not model.test_predicate(w):
+        w.status = FAILED
+    if w.status != RUNNING:
+        return
+    if w.fired - w.instant_began >= MAX_AT_ONE_TIME:
+        w.status = STUCK
+    elif w.fired - w.last_counted >= blueprint.max_events and w.next_time() < math.inf:
+        w.status = ENDLESS
+    elif w.events.count - w.events.cancelled + w.events.at_once.count > blueprint.max_pending:
+        w.status = CROWDED
+
+
+def tally_until(w: World, time: float) -> None:
+    elapsed = time - w.tallied_until
+    if elapsed > 0.0:
+        w.tallied_until = time
+        if not model.integrate(w, elapsed):
+            w.status = FAILED
+
+
+def run_out(w: World) -> None:
+    w.status = ENDED
+    if w.horizon < math.inf:
+        tally_until(w, w.horizon)
+        w.now = w.horizon
+
+
+def report(w: World, row: list[float], start: int) -> bool:
+    row[start] = w.now
+    row[start + 1] = w.fired
+    return model.measure(w, row, start + 2)

@@ -1,0 +1,47 @@
+"""Which numbers to differentiate by. Each has a lane in every tangent."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import ModelError, suggest
+from .._model.values import is_real
+
+Names = str | Iterable[str] | None
+
+
+class Lane(NamedTuple):
+    parameter: str
+    index: tuple[int, ...]
+
+    @property
+    def label(self) -> str:
+        return self.parameter + (f"[{', '.join(map(str, self.index))}]" if self.index else "")
+
+
+def chosen_parameters(params: Mapping[str, Any], wrt: Names) -> tuple[str, ...]:
+    if wrt is None:
+        wrt = [name for name, value in params.items() if is_real(value)]
+    if not isinstance(wrt, Iterable):
+        raise ModelError(f"wrt must be a parameter's name or a list of names, not {wrt!r}.")
+    names = (wrt,) if isinstance(wrt, str) else tuple(dict.fromkeys(wrt))
+    for name in names:
+        if name not in params:
+            raise ModelError(
+                f"wrt names {name!r}, which is not a parameter. {suggest(name, params)}"
+            )
+        if np.asarray(params[name]).dtype == bool:
+            raise ModelError(f"The parameter {name!r} is True or False, so it has no derivative.")
+    if not lanes_of(params, names):
+        raise ModelError(
+            "There is nothing to differentiate by. Give a parameter as a float (2.0, not 2), or "
+            "name it in wrt."
+        )
+    return names
+
+
+def lanes_of(params: Mapping[str, Any], names: Iterable[str]) -> tuple[Lane, ...]:
+    return tuple(
+        Lane(name, index) for name in names for index in np.ndindex(np.shape(params[name]))
+    )

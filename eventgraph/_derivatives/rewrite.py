@@ -1,0 +1,268 @@
+"""Freimer and Schruben's rewrite: a graph that also accumulates its own IPA derivatives.
+
+Every event gets a parameter G, the derivative of its time. Every edge passes on G plus the
+derivative of its delay. Every measure gets an accumulator A.
+"""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._errors import ModelError, SimulationError
+from .._model.checks import check
+from .._model.graph import Derivation, Graph
+from .._model.lifting import Lifter
+from .._model.parts import OVER_TIME, Edge, Event, Measure, Positional
+from .._model.plan import bind, fresh_copy
+from .._model.reach import Reach
+from .._model.tallies import ratio
+from .._numbers.dual import Dual, tangent_of, value_of
+from .._numbers.number import larger, select
+from .._numbers.variates import EXPONENTIAL
+from .._tracing.cache import survey
+from .._tracing.outside import freezing_lifter
+from .draws import Variate
+from .lanes import Lane, Names, chosen_parameters, lanes_of
+from .view import roomy, view_class
+
+G = TypeVar("G", bound=Graph)
+
+# A parameter of the watched rewrite: 1 for each event whose exponential delays pass on no
+# derivative of their mean, because phantoms account for it.
+THINNED = "_thinned"
+
+
+def ipa(graph: G, wrt: Names = None) -> G:
+    """Rewrite ``graph`` into a new one that also measures its IPA derivatives by ``wrt``.
+
+    The derivative of the measure ``queue`` by ``service`` is the measure ``dqueue/dservice``.
+    Nothing checks these for bias, as ``gradient`` does.
+    """
+    check(graph)
+    lanes = lanes_of(graph._params, chosen_parameters(graph._params, wrt))
+    return rewrite(graph.copy(), graph._params, lanes, watched=False)
+
+
+def rewrite(graph: G, params: Mapping[str, Any], lanes: tuple[Lane, ...], watched: bool) -> G:
+    """A ``watched`` rewrite also passes each event the law of its delay, for the phantoms."""
+    if graph._derivation is not None:
+        raise ModelError("This graph was made by eg.ipa. Differentiate the original instead.")
+    result = type(graph)(graph.name, params)
+    _Rewriter(graph, result, lanes, watched).fill()
+    return result
+
+
+class _Rewriter:
+    def __init__(self, graph: Graph, result: Graph, lanes: tuple[Lane, ...], watched: bool) -> None:
+        self._graph, self._result, self._lanes, self._watched = graph, result, lanes, watched
+        self._reach = survey(graph, None)
+        self._lift = Lifter() if self._reach.reason_not_to_trace else freezing_lifter()
+        self._zero = tangent_of(len(lanes))
+        result._state = {name: roomy(x) for name, x in fresh_copy(graph._state).items()}
+        self._G = self._new_variable("G", self._zero)
+        self._added = (self._G, "_clock") if watched else (self._G,)
+        self._seeds = {name: self._new_seed(name) for name in dict.fromkeys(p for p, _ in lanes)}
+        self._view = view_class(graph._state, graph._params, self._seeds, self._G, self._zero)
+        self._accumulators = {
+            name: self._new_variable("A" if len(graph._measures) == 1 else f"A{i + 1}", self._zero)
+            for i, name in enumerate(graph._measures)
+        }
+        self._afterwards: list[Positional] = []
+
+    def fill(self) -> None:
+        graph, result = self._graph, self._result
+        result._events = {name: self._event(event) for name, event in graph._events.items()}
+        result._edges = [self._edge(edge) for edge in graph._edges]
+        pairs = [self._measure(m, i) for i, m in enumerate(graph._measures.values())]
+        result._measures = {m.name: m for measures in zip(*pairs, strict=True) for m in measures}
+        shapes = tuple(np.shape(result._params[name]) for name in self._seeds)
+        result._derivation = Derivation(
+            graph,
+            tuple(lane.label for lane in self._lanes),
+            self._added,
+            self._accumulators,
+            self._seeds,
+            (self._lanes, shapes, self._watched, self._reach.fingerprint),
+            tuple(self._afterwards),
+            lambda function: self._wrap("the stop rule `until`", function),
+            functools.partial(rewrite, graph, dict(result._params), self._lanes, self._watched),
+        )
+        if self._watched:
+            result._params[THINNED] = np.zeros(len(graph._events))
+
+    def _new_variable(self, name: str, value: Any) -> str:
+        taken = {p for event in self._graph._events.values() for p in event.parameters}
+        while name in {*self._result._state, *self._result._params, *taken}:
+            name += "_"
+        self._result._state[name] = value
+        return name
+
+    def _new_seed(self, parameter: str) -> str:
+        """A state variable for the parameter as a dual. ``run`` adds in its value."""
+        seed = np.empty(np.shape(self._result._params[parameter]), dtype=object)
+        positions = {index: i for i, (name, index) in enumerate(self._lanes) if name == parameter}
+        for index in np.ndindex(seed.shape):
+            seed[index] = Dual(0.0, tangent_of(len(self._lanes), positions.get(index, -1)))
+        return self._new_variable(f"_{parameter}", seed[()] if seed.ndim == 0 else seed)
+
+    def _wrap(self, where: str, given: Any, event: Event | None = None) -> Any:
+        """The user's function, called on the view and without the added parameters."""
+        if not callable(given):
+            return given
+        own = () if event is None else event.parameters
+        function, view, count = bind(where, self._lift(given), own), self._view, len(own)
+        if not own:
+            return Positional(lambda s, *_: function(s._view or view(s)))
+        return Positional(lambda s, *values: function(s._view or view(s), *values[:count]))
+
+    def _event(self, event: Event) -> Event:
+        change = self._wrap(f"event {event.name!r}", event._change, event).function
+        position, name = len(event.parameters), self._G
+        seed = self._seeder() if event.name == "run" else None
+
+        def with_g(s: Any, *values: Any) -> None:
+            setattr(s, name, values[position])
+            if seed is not None:
+                seed(s)
+            change(s, *values)
+
+        defaults = {**event._defaults, **dict(zip(self._added, (self._zero, None), strict=False))}
+        return Event(
+            event.name, event.priority, event.parameters + self._added, defaults, Positional(with_g)
+        )
+
+    def _seeder(self) -> Callable[[Any], None]:
+        is_seeded = self._new_variable("_is_seeded", False)
+
+        def seed(s: Any) -> None:
+            if getattr(s, is_seeded):
+                return
+            for parameter, variable in self._seeds.items():
+                unit, value = getattr(s, variable), getattr(s, parameter)
+                if not isinstance(unit, Dual) and len(unit) != len(value):
+                    raise SimulationError(f"{parameter!r} has changed length. Call eg.ipa again.")
+                setattr(s, variable, unit + value)
+            setattr(s, is_seeded, True)
+
+        return seed
+
+    def _edge(self, edge: Edge) -> Edge:
+        source = self._graph._events[edge.source]
+        return replace(
+            edge,
+            when=self._wrap(edge.label, edge.when, source),
+            attributes={n: self._wrap(edge.label, x, source) for n, x in edge.attributes.items()},
+            delay=None if edge.delay is None else 0.0,
+            timing=None if edge.cancels else Positional(self._timing(edge, source)),
+            origin=None,
+        )
+
+    def _timing(self, edge: Edge, source: Event) -> Callable[..., Any]:
+        """Gives the delay t and passes G + dt/dθ."""
+        position, zero, view = len(source.parameters), self._zero, self._view
+        no_clock = (None,) if self._watched else ()
+        if not callable(edge.delay):
+            constant = edge.delay or 0.0
+            return lambda s, *values: (constant, (values[position], *no_clock))
+        delay = self._wrap(edge.label, edge.delay, source).function
+        # A delay that stores its draw somewhere has let the model see the future.
+        has_clock = self._watched and not Reach([("", edge.delay)]).changes_anything
+        target = list(self._graph._events).index(edge.target)
+
+        def timing(s: Any, *values: Any) -> Any:
+            random = (s._view or view(s))._random
+            random.is_timing = has_clock
+            t = delay(s, *values)
+            random.is_timing = False
+            if not isinstance(t, Dual):
+                return t, (values[position], *no_clock)
+            passed = values[position] + t.tangent
+            if not isinstance(t, Variate):
+                return t.value, (passed, *no_clock)
+            clock = t.clock(s.now, zero)
+            if clock is not None and clock.family == EXPONENTIAL and isinstance(t.scale, Dual):
+                passed = passed - clock.scale_slope * (clock.z * getattr(s, THINNED)[target])
+            return t.number.value, (passed, clock)
+
+        return timing
+
+    def _measure(self, measure: Measure, index: int) -> tuple[Measure, Measure]:
+        """The measure itself, which now feeds A, and its derivative."""
+        where, accumulator = f"measure {measure.name!r}", self._accumulators[measure.name]
+        event = None if measure.at is None else self._graph._events[measure.at]
+        given = measure.value
+        f = self._wrap(where, given if callable(given) else lambda s: given, event).function
+        if measure.kind in OVER_TIME:
+            value, total = self._over_time(where, f, accumulator)
+        else:
+            value, total = (
+                self._observed(f, accumulator, measure.kind == "final"),
+                _reader(accumulator),
+            )
+
+        def derivative(s: Any) -> Any:
+            end = self._end_slope(s)
+            if measure.kind == "average":
+                return total(s) * ratio(1.0, s._tally[2 * index + 1])
+            if measure.kind in ("time_average", "rate"):
+                per_time = ratio(1.0, s.now - s._warmup)
+                return (total(s) - end * (s._tally[2 * index] * per_time)) * per_time
+            return total(s)
+
+        names = tuple(f"d{measure.name}/d{lane.label}" for lane in self._lanes)
+        return (
+            replace(measure, value=Positional(value), when=self._wrap(where, measure.when, event)),
+            Measure(names[0], "final", Positional(derivative), lanes=names),
+        )
+
+    def _end_slope(self, s: Any) -> Any:
+        """The derivative of the time at which the run ends: G, unless that time was fixed."""
+        setattr(s, self._G, select(s.now >= s._horizon, self._zero, getattr(s, self._G)))
+        return getattr(s, self._G)
+
+    def _observed(
+        self, f: Callable[..., Any], accumulator: str, is_final: bool
+    ) -> Callable[..., Any]:
+        def observe(s: Any, *values: Any) -> Any:
+            if is_final:
+                self._end_slope(s)
+                setattr(s, accumulator, self._zero)
+            y = f(s, *values)
+            if isinstance(y, Dual):
+                setattr(s, accumulator, getattr(s, accumulator) + y.tangent)
+            return value_of(y)
+
+        return observe
+
+    def _over_time(
+        self, where: str, f: Callable[..., Any], accumulator: str
+    ) -> tuple[Callable[..., Any], Callable[..., Any]]:
+        level = self._new_variable(f"_level_{accumulator}", 0.0)
+        since = self._new_variable(f"_since_{accumulator}", 0.0)
+        slope = self._G
+
+        def accumulated(s: Any, after: Any) -> Any:
+            """A + Δf·G, plus what f's own derivative has added since the last event."""
+            total, before = getattr(s, accumulator), getattr(s, level)
+            if isinstance(before, Dual):
+                total = total + before.tangent * (s.now - larger(getattr(s, since), s._warmup))
+                before = before.value
+            return total + getattr(s, slope) * (before - after) if before != after else total
+
+        def accumulate(s: Any) -> None:
+            after = f(s) * 1
+            if s._counting:
+                setattr(s, accumulator, accumulated(s, value_of(after)))
+            setattr(s, level, after)
+            setattr(s, since, s.now)
+
+        self._afterwards.append(Positional(accumulate, where))
+        # At the last event, Δf is f before it.
+        return lambda s: value_of(getattr(s, level)), lambda s: accumulated(s, 0.0)
+
+
+def _reader(variable: str) -> Callable[[Any], Any]:
+    return lambda s: getattr(s, variable)

@@ -1,0 +1,46 @@
+"""The errors and warnings that users see."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+
+class EventGraphError(Exception):
+    """The base of every error that eventgraph raises."""
+
+
+class ModelError(EventGraphError):
+    """A graph or an argument is wrong. Raised before a run."""
+
+
+class SimulationError(EventGraphError):
+    """A run went wrong. If a model function raised, that exception is the ``__cause__``."""
+
+
+class ModelWarning(UserWarning):
+    """The model runs, but probably not as its author meant."""
+
+
+class BiasWarning(UserWarning):
+    """A derivative leaves out jumps of the sample path, so it cannot be trusted."""
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """The end of an error message about an unknown name."""
+    names = list(known)
+    near = difflib.get_close_matches(str(name), names, n=1)
+    if near:
+        return f"Did you mean {near[0]!r}?"
+    return f"Known names: {', '.join(map(repr, names)) or 'none'}."
+
+
+def warn(message: str, category: type[Warning] = ModelWarning) -> None:
+    """Warn, pointing at the user's own line."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("eventgraph."):
+        level += 1
+        frame = frame.f_back
+    warnings.warn(message, category, stacklevel=level)

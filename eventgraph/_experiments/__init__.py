@@ -1,0 +1,1 @@
+"""Replications, and the estimates made from them."""

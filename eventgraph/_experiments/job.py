@@ -1,0 +1,100 @@
+"""A graph with all the options for running it, and the choice of executor."""
+
+import math
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .._errors import ModelError, suggest, warn
+from .._model.checks import check
+from .._model.graph import Graph
+from .._model.plan import Plan, name_key
+from .._model.stopping import RUNNING, Stop, Until, stop_rule
+from .._model.values import as_whole, overridden
+from .._python.world import World
+from .._tracing.cache import cached_trace, survey
+from .._tracing.symbols import Untraceable
+
+BACKENDS = ("auto", "python", "compiled")
+# The Python executor fires about this many events in the time that compiling takes.
+_SMALL_JOB = 100_000
+_PROBE = 300
+
+
+@dataclass(frozen=True)
+class Job:
+    graph: Graph
+    params: Mapping[str, Any]
+    stop: Stop
+    seed: int
+    backend: str
+    # Whether the compiled executor was demanded, and if the Python one runs, why.
+    is_demanded: bool = False
+    reason: str | None = None
+
+    @property
+    def key(self) -> int:
+        """The seed, as 64 bits."""
+        return name_key(str(self.seed))
+
+    def program(self) -> Any:
+        # Imported here, so that small jobs never load LLVM.
+        from .._compiled.program import program_for
+
+        return program_for(cached_trace(self.graph, self.params, self.stop.predicate))
+
+    def world(self) -> World:
+        return World(Plan(self.graph, self.stop.predicate), self.params, self.stop)
+
+    def in_python(self, obstacle: Untraceable | str) -> "Job":
+        if self.is_demanded:
+            raise ModelError(
+                f"The graph cannot be compiled: {obstacle}. Use backend='auto' or 'python'."
+            ) from None
+        return replace(self, backend="python", reason=str(obstacle))
+
+    def sized(self, runs: float) -> "Job":
+        """Settle "auto", for the work of this many plain replications."""
+        if self.backend != "auto":
+            return self
+        if reason := survey(self.graph, self.stop.predicate).reason_not_to_trace:
+            return self.in_python(reason)
+        if runs * (self._events_expected() + 20) < _SMALL_JOB:
+            return self.in_python("the job is too small to repay compiling")
+        return replace(self, backend="compiled")
+
+    def _events_expected(self) -> float:
+        world = self.world()
+        world.restart(0, 0)  # not the job's seed, so that the choice is the same for all seeds
+        if world.advance(math.inf, _PROBE) != RUNNING:
+            return world.fired
+        progress = max(
+            world.now / world.horizon if world.horizon else 0, world.counted / self.stop.count
+        )
+        return world.fired / progress if progress > 0 else math.inf
+
+
+def prepare(
+    graph: Graph,
+    until: Until,
+    warmup: float,
+    seed: int | None,
+    params: Mapping[str, Any] | None,
+    backend: str,
+    **limits: Any,
+) -> Job:
+    """Check a graph and the options that every kind of run takes."""
+    check(graph)
+    if graph._derivation is not None:
+        graph = graph._derivation.remake()  # what its functions read may have changed since
+    if backend not in BACKENDS:
+        raise ModelError(f"There is no backend {backend!r}. {suggest(backend, BACKENDS)}")
+    stop = stop_rule(graph, until, warmup, **limits)
+    seed = secrets.randbits(32) if seed is None else as_whole("seed", seed, 0)
+    for escape in survey(graph, stop.predicate).escapes[:1]:
+        warn(
+            f"The {escape.removeprefix('the ')}. Those numbers escape the seed and the "
+            "derivative, and keep the model off the compiler. Draw from s.random instead."
+        )
+    return Job(graph, overridden(graph._params, params), stop, seed, backend, backend == "compiled")

@@ -1,0 +1,117 @@
+"""One replication on the Python executor, an event at a time."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .._model.graph import Graph
+from .._model.plan import fresh_copy
+from .._model.stopping import ENDED, MAX_PENDING, RUNNING, Until
+from .._model.tallies import FIRST_MEASURE
+from .._model.values import as_whole
+from .._python.event_list import Entry
+from .job import prepare
+
+
+@dataclass(frozen=True)
+class Occurrence:
+    """An event at a time. Once it has fired, ``state`` is a copy of what it left."""
+
+    time: float
+    event: str
+    parameters: Mapping[str, Any]
+    state: Mapping[str, Any] | None = None
+
+
+class Trace(list[Occurrence]):
+    """The events of one replication, in the order that they fired."""
+
+
+class Simulation:
+    """The replication that ``simulate`` runs for the same options, under your control.
+
+    Iterating over it fires each remaining event. With ``trace=True`` they are kept in ``trace``.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        until: Until = None,
+        *,
+        warmup: float = 0,
+        seed: int | None = None,
+        replication: int = 0,
+        params: Mapping[str, Any] | None = None,
+        trace: bool = False,
+        max_events: int | None = None,
+        max_pending: int = MAX_PENDING,
+    ) -> None:
+        job = prepare(
+            graph,
+            until,
+            warmup,
+            seed,
+            params,
+            "python",
+            max_events=max_events,
+            max_pending=max_pending,
+        )
+        self.seed = job.seed
+        self.trace = Trace() if trace else None
+        self._world = job.world()
+        self._world.restart(job.key, as_whole("replication", replication, 0))
+
+    @property
+    def now(self) -> float:
+        return self._world.now
+
+    @property
+    def state(self) -> dict[str, Any]:
+        """A copy of the state variables."""
+        names = [name for name in self._world.plan.graph._state if not name.startswith("_")]
+        return fresh_copy({name: getattr(self._world.s, name) for name in names})
+
+    @property
+    def pending(self) -> list[Occurrence]:
+        """The future event list, in firing order."""
+        return [self._occurrence(entry) for entry in self._world.events.entries()]
+
+    @property
+    def measures(self) -> dict[str, float]:
+        """The measures so far."""
+        row = [0.0] * FIRST_MEASURE
+        if not self._world.report(row, 0):
+            raise self._world.failure()
+        return dict(zip(self._world.plan.graph.measures, row[FIRST_MEASURE:], strict=False))
+
+    def step(self) -> Occurrence | None:
+        """Fire the next event. Returns None once the run has ended."""
+        before = self._world.fired
+        self._advance(1)
+        if self._world.fired == before:
+            return None
+        fired = self._occurrence(self._world.firing, self.state)
+        if self.trace is not None:
+            self.trace.append(fired)
+        return fired
+
+    def run(self) -> "Simulation":
+        """Fire every remaining event."""
+        if self.trace is None:
+            self._advance(2**62)
+        for _ in self:
+            pass
+        return self
+
+    def __iter__(self) -> Iterator[Occurrence]:
+        return iter(self.step, None)
+
+    def _advance(self, events: int) -> None:
+        if self._world.advance(math.inf, events) not in (RUNNING, ENDED):
+            raise self._world.failure()
+
+    def _occurrence(self, entry: Entry, state: Mapping[str, Any] | None = None) -> Occurrence:
+        event = self._world.plan.vertices[entry[3]].event
+        parameters = fresh_copy(dict(zip(event.parameters, entry[4], strict=True)))
+        return Occurrence(entry[0], event.name, parameters, state)

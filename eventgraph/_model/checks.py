@@ -1,0 +1,173 @@
+"""Mistakes that can be found before a run."""
+
+import itertools
+import math
+from collections.abc import Collection
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+from .._errors import ModelError, suggest, warn
+from .bytecode import free_values, usage
+from .graph import Graph
+from .parts import OVER_TIME, Edge
+from .plan import functions_of
+from .reach import ATOMS, Reach
+
+
+def check(graph: Graph) -> None:
+    """Raise for what cannot run, and warn of what is probably a slip."""
+    if not isinstance(graph, Graph):
+        raise ModelError(f"Expected an EventGraph, not {graph!r}. If it makes one, call it.")
+    if graph._derivation is not None:
+        return  # its original was checked
+    if "run" not in graph._events:
+        raise ModelError(
+            "The graph has no event named 'run', which fires first. Declare one, and add edges "
+            "from it to the first events."
+        )
+    run = graph._events["run"]
+    if set(run.parameters) - set(run._defaults):
+        raise ModelError("The event 'run' fires first, so it can take no parameters after s.")
+    for edge in graph._edges:
+        _check_edge(graph, edge)
+    _check_measures(graph)
+    for where, function in functions_of(graph):
+        _check_names(graph, where, function)
+    _check_late_binding(graph)
+    _warn_of_repeated_edges(graph)
+    _warn_of_unreachable_events(graph)
+
+
+def unknown_name(name: str, known: Collection[str]) -> str:
+    hint = suggest(name, [n for n in known if not n.startswith("_")])
+    return f"s.{name} is neither a state variable nor a parameter. {hint}"
+
+
+def read_only(name: str) -> str:
+    if name in ("now", "random"):
+        return f"s.{name} cannot be assigned. Time passes only through the delays on edges."
+    return (
+        f"the parameter {name!r} cannot be assigned. Copy it to a state variable in `run`, "
+        "and change that."
+    )
+
+
+def _check_event(graph: Graph, where: str, name: str) -> None:
+    if name not in graph._events:
+        raise ModelError(
+            f"The {where} names the unknown event {name!r}. {suggest(name, graph._events)}"
+        )
+
+
+def _check_edge(graph: Graph, edge: Edge) -> None:
+    for name in (edge.source, edge.target):
+        _check_event(graph, edge.label, name)
+    target = graph._events[edge.target]
+    for name in edge.attributes:
+        if name not in target.parameters:
+            raise ModelError(
+                f"The {edge.label} gives {name!r}, which is not a parameter of {target.name!r}. "
+                f"{suggest(name, target.parameters)}"
+            )
+    missing = [n for n in target.parameters if n not in {*edge.attributes, *target._defaults}]
+    if missing and not edge.cancels:
+        raise ModelError(
+            f"The {edge.label} gives no value for the parameter {missing[0]!r} of "
+            f"{target.name!r}. Add passing={{{missing[0]!r}: ...}}."
+        )
+    delay, when = edge.delay, edge.when
+    if not (delay is None or callable(delay) or (_is_number(delay) and delay >= 0)):
+        raise ModelError(
+            f"The delay of {edge.label} is {delay!r}. It must be a number that is not negative "
+            "or NaN, or a function such as lambda s: s.service."
+        )
+    if not (when is None or callable(when) or _is_number(when)):
+        raise ModelError(f"The condition of {edge.label} is {when!r}. Write it as lambda s: ...")
+
+
+def _check_measures(graph: Graph) -> None:
+    for measure in graph._measures.values():
+        where, value = f"measure {measure.name!r}", measure.value
+        if measure.at is not None:
+            _check_event(graph, where, measure.at)
+        for given in (value, 1 if measure.when is None else measure.when):
+            if not (callable(given) or (_is_number(given) and not math.isnan(given))):
+                raise ModelError(f"The {where} is given {given!r}. Write it as lambda s: ...")
+        if measure.kind in OVER_TIME and {"now", "random"} & Reach([(where, value)]).attributes:
+            raise ModelError(
+                f"The {where} reads s.now or s.random, but a measure over time must be constant "
+                "between events. Work out each interval's area in an event, and add those up "
+                "with g.total or g.rate."
+            )
+
+
+def _is_number(x: Any) -> bool:
+    return isinstance(x, int | float | np.number | np.bool_)
+
+
+def _check_names(graph: Graph, where: str, function: Any) -> None:
+    if not isinstance(function, FunctionType):
+        return
+    used = usage(function.__code__)
+    known = [*graph._state, *graph._params, "now", "random"]
+    for name in sorted(used.state_reads | used.state_writes):
+        if name not in known:
+            raise ModelError(f"In {where}: {unknown_name(name, known)}")
+        if name in used.state_writes and name not in graph._state:
+            raise ModelError(f"In {where}: {read_only(name)}")
+
+
+def _check_late_binding(graph: Graph) -> None:
+    """Functions made in a loop all see the loop variable's last value."""
+    first_seen: dict[Any, dict[str, Any]] = {}
+    for function, then in graph._declared:
+        if not isinstance(function, FunctionType):
+            continue
+        first, now = first_seen.setdefault(function.__code__, then), free_values(function)
+        for name in then.keys() & first.keys() & now.keys() - usage(function.__code__).rebound:
+            if _differ(first[name], then[name]) and not _is_own(graph, function, name, first):
+                raise ModelError(
+                    f"The functions made in a loop at line {function.__code__.co_firstlineno} "
+                    f"all see the last value of {name!r}. Give each its own, with a default: "
+                    f"lambda s, {name}={name}: ..."
+                )
+
+
+def _is_own(graph: Graph, function: FunctionType, name: str, first: dict[str, Any]) -> bool:
+    """Whether the first function with this code still sees the value that it was made with."""
+    sibling = next(f for f, then in graph._declared if then is first)
+    return sibling is function or not _differ(free_values(sibling).get(name), first[name])
+
+
+def _differ(a: Any, b: Any) -> bool:
+    return a is not b and not (isinstance(a, ATOMS) and isinstance(b, ATOMS) and a == b)
+
+
+def _warn_of_repeated_edges(graph: Graph) -> None:
+    """A notebook cell that runs twice adds its edges twice, from freshly compiled code."""
+    by_ends: dict[str, list[Edge]] = {}
+    for edge in graph._edges:
+        by_ends.setdefault(edge.label, []).append(edge)
+    for label, edges in by_ends.items():
+        if any(_is_rerun(a, b) for a, b in itertools.combinations(edges[:20], 2)):
+            warn(
+                f"The {label} is declared twice, and both will be taken. If a notebook cell ran "
+                "twice, create the graph again in that same cell."
+            )
+
+
+def _is_rerun(a: Edge, b: Edge) -> bool:
+    return a.origin is not None and b.origin is not None and a.origin.is_repeated_by(b.origin)
+
+
+def _warn_of_unreachable_events(graph: Graph) -> None:
+    # Not by networkx, which takes longer to import than a short run takes.
+    reached, count = {"run"}, 0
+    while len(reached) > count:
+        count = len(reached)
+        reached |= {e.target for e in graph._edges if e.source in reached and not e.cancels}
+    for name in graph._events:
+        if name not in reached:
+            warn(f"The event {name!r} is unreachable: no chain of edges leads to it from 'run'.")

@@ -1,0 +1,253 @@
+"""The graph that a user declares."""
+
+import copy
+import inspect
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from types import MappingProxyType
+from typing import Any, Self, overload
+
+from .._errors import ModelError, suggest
+from .bytecode import free_values
+from .parts import Edge, Event, Measure, MeasureKind, Origin, Positional
+from .values import as_number, as_parameter, as_state, check_name
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """How a rewritten graph came from another."""
+
+    original: "Graph"
+    labels: tuple[str, ...]  # of the parameters in each lane, as "service" or "theta[2]"
+    added_parameters: tuple[str, ...]  # the last ones of every event; the first is G
+    accumulators: Mapping[str, str]  # the state variable A of each measure
+    seeds: Mapping[str, str]  # the state variable that holds each parameter as a dual
+    key: Any  # equal for two rewrites of one graph only if they behave alike
+    afterwards: tuple[Positional, ...]  # run after every event's edges
+    wrap: Callable[[Callable[..., Any]], Positional]  # rewrites a function of `s`
+    remake: Callable[[], "Graph"]
+
+
+class Graph:
+    """The declaring half of ``EventGraph``, which is all that the executors need."""
+
+    def __init__(
+        self,
+        name: str = "",
+        params: Mapping[str, Any] | None = None,
+        state: Mapping[str, Any] | None = None,
+    ) -> None:
+        for argument, given in (("params", params), ("state", state)):
+            if given is not None and not hasattr(given, "items"):
+                raise ModelError(f"{argument} must map names to values, not {given!r}.")
+        if not isinstance(name, str):
+            raise ModelError(f"A graph's name must be a string, not {name!r}. Use params=...")
+        self.name = name
+        self._params = {
+            k: as_parameter(k, v) for k, v in ({} if params is None else params).items()
+        }
+        self._state = copy.deepcopy(
+            {k: as_state(v) for k, v in ({} if state is None else state).items()}
+        )
+        for variable in self._params:
+            check_name(variable, "parameter")
+        for variable in self._state:
+            check_name(variable, "state variable")
+            if variable in self._params:
+                raise ModelError(f"{variable!r} is both a parameter and in the state. Rename one.")
+        self._events: dict[str, Event] = {}
+        self._edges: list[Edge] = []
+        self._measures: dict[str, Measure] = {}
+        self._derivation: Derivation | None = None
+        # Each function, with what its outer variables held when it was declared.
+        self._declared: list[tuple[Callable[..., Any], dict[str, Any]]] = []
+
+    @property
+    def params(self) -> Mapping[str, Any]:
+        """The parameters' default values."""
+        return MappingProxyType(self._params)
+
+    @property
+    def state(self) -> Mapping[str, Any]:
+        """The state that each replication starts from."""
+        return MappingProxyType(self._state)
+
+    @property
+    def events(self) -> Mapping[str, Event]:
+        return MappingProxyType(self._events)
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        """The measures' names."""
+        return tuple(name for measure in self._measures.values() for name in measure.names)
+
+    def copy(self) -> Self:
+        """A graph with the same declarations, which can be added to without changing this one."""
+        twin = object.__new__(type(self))
+        vars(twin).update({name: copy.copy(part) for name, part in vars(self).items()})
+        return twin
+
+    @overload
+    def event(
+        self, function: Callable[..., Any], *, priority: float = 0, name: str | None = None
+    ) -> Event: ...
+
+    @overload
+    def event(
+        self, *, priority: float = 0, name: str | None = None
+    ) -> Callable[[Callable[..., Any]], Event]: ...
+
+    def event(
+        self,
+        function: Callable[..., Any] | None = None,
+        *,
+        priority: float = 0,
+        name: str | None = None,
+    ) -> Event | Callable[[Callable[..., Any]], Event]:
+        """Declare an event: a function that changes the state ``s``.
+
+        Arguments after ``s`` are the event's parameters. Of events due at one time, the one
+        with the higher ``priority`` fires first.
+        """
+        if function is None:
+            return lambda function: self.event(function, priority=priority, name=name)
+        self._check_open()
+        if not callable(function):
+            raise ModelError(f"An event must be a function, not {function!r}. Use name=...")
+        name = getattr(function, "__name__", "<lambda>") if name is None else name
+        if not isinstance(name, str) or name in ("<lambda>", ""):
+            raise ModelError("This event needs a name: g.event(function, name='arrive').")
+        if name in self._events:
+            raise ModelError(f"There is already an event {name!r}. {_TWICE}")
+        if inspect.isgeneratorfunction(function) or inspect.iscoroutinefunction(function):
+            raise ModelError(
+                f"The event {name!r} yields or awaits, but an event takes no time. Put what "
+                "follows the wait in a second event, and join the two by an edge with a delay."
+            )
+        arguments = list(inspect.signature(function).parameters.values())
+        if not arguments or any(a.kind in (a.VAR_POSITIONAL, a.VAR_KEYWORD) for a in arguments):
+            raise ModelError(f"The event {name!r} must take s, then its parameters by name.")
+        self._events[name] = Event(
+            name,
+            as_number(f"The priority of event {name!r}", priority),
+            tuple(a.name for a in arguments[1:]),
+            {a.name: a.default for a in arguments[1:] if a.default is not a.empty},
+            function,
+        )
+        self._remember(function)
+        return self._events[name]
+
+    def edge(
+        self,
+        source: Event | str,
+        target: Event | str,
+        *,
+        when: Any = None,
+        delay: Any = None,
+        passing: Mapping[str, Any] | None = None,
+    ) -> None:
+        """After ``source`` fires, if ``when`` holds, schedule ``target`` after ``delay``.
+
+        ``passing`` gives a value for each of the target's parameters. Each of these is a
+        constant, or a function of ``s`` that may also name parameters of ``source``.
+        """
+        attributes = _as_attributes("passing", passing)
+        self._add(Edge(self._name_of(source), self._name_of(target), when, delay, attributes))
+
+    def cancel(
+        self,
+        source: Event | str,
+        target: Event | str,
+        *,
+        when: Any = None,
+        matching: Mapping[str, Any] | None = None,
+        all: bool = False,
+    ) -> None:
+        """After ``source`` fires, if ``when`` holds, remove the earliest pending ``target``
+        whose parameters equal those in ``matching``, or with ``all=True`` every such one."""
+        ends = self._name_of(source), self._name_of(target)
+        self._add(Edge(*ends, when, None, _as_attributes("matching", matching), True, bool(all)))
+
+    def time_average(self, name: str, f: Any) -> None:
+        """Measure the mean of ``f(s)`` over time."""
+        self._measure(name, "time_average", f)
+
+    def integral(self, name: str, f: Any) -> None:
+        """Measure the integral of ``f(s)`` over time."""
+        self._measure(name, "integral", f)
+
+    def final(self, name: str, f: Any) -> None:
+        """Measure ``f(s)`` when the run ends."""
+        self._measure(name, "final", f)
+
+    def average(self, name: str, f: Any, *, at: Event | str, when: Any = None) -> None:
+        """Measure the mean of ``f(s)`` over the firings of ``at`` for which ``when`` holds."""
+        self._measure(name, "average", f, self._name_of(at), when)
+
+    def total(self, name: str, f: Any = 1, *, at: Event | str, when: Any = None) -> None:
+        """Measure the sum of ``f(s)`` over the firings of ``at`` for which ``when`` holds."""
+        self._measure(name, "total", f, self._name_of(at), when)
+
+    def rate(self, name: str, f: Any = 1, *, at: Event | str, when: Any = None) -> None:
+        """Measure a ``total`` per unit of time."""
+        self._measure(name, "rate", f, self._name_of(at), when)
+
+    def _name_of(self, event: Event | str) -> str:
+        if isinstance(event, str):
+            return event  # it may be declared later
+        if not isinstance(event, Event):
+            name = getattr(event, "__name__", event)
+            raise ModelError(f"{name!r} is not an event. Declare it with @g.event.")
+        if self._events.get(event.name) is not event:
+            raise ModelError(
+                f"The event {event.name!r} belongs to another graph. Declare it on this one, or "
+                f"refer to it by name. {suggest(event.name, self._events)}"
+            )
+        return event.name
+
+    def _check_open(self) -> None:
+        if self._derivation is not None:
+            raise ModelError(
+                "A graph made by eg.ipa cannot be added to. Change the original, and rewrite again."
+            )
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        # A rewrite's functions have globals of their own, which would not travel.
+        return (
+            (self._derivation.remake, ()) if self._derivation else super().__reduce_ex__(protocol)
+        )
+
+    def _add(self, edge: Edge) -> None:
+        self._check_open()
+        caller = sys._getframe(2)
+        self._edges.append(replace(edge, origin=Origin(caller.f_code, caller.f_lasti)))
+        self._remember(edge.when, edge.delay, *edge.attributes.values())
+
+    def _measure(
+        self, name: str, kind: MeasureKind, f: Any, at: str | None = None, when: Any = None
+    ) -> None:
+        self._check_open()
+        if not isinstance(name, str):
+            raise ModelError(f"A measure's name comes first: g.{kind}('name', ...), not {name!r}.")
+        if name in self._measures:
+            raise ModelError(f"There is already a measure {name!r}. {_TWICE}")
+        self._measures[name] = Measure(name, kind, f, at, when)
+        self._remember(f, when)
+
+    def _remember(self, *functions: Any) -> None:
+        self._declared += [(f, free_values(f)) for f in functions if callable(f)]
+
+
+_TWICE = (
+    "Give this one another name; or, if a notebook cell ran twice, create the graph again "
+    "in that same cell."
+)
+
+
+def _as_attributes(argument: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise ModelError(
+            f"{argument} must be a dict from parameter names to values, not {given!r}."
+        )
+    return {name: as_state(value) for name, value in (given or {}).items()}

@@ -1,0 +1,80 @@
+"""The parts of a graph, as they were declared."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from types import CodeType
+from typing import Any, Literal
+
+MeasureKind = Literal["time_average", "integral", "final", "average", "total", "rate"]
+OVER_TIME = ("time_average", "integral")
+
+
+@dataclass(frozen=True)
+class Positional:
+    """A function of ``s`` and of all its event's parameters, in order. Rewrites make these."""
+
+    function: Callable[..., Any]
+    where: str = ""
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """A vertex of a graph. ``@g.event`` returns one, to name in edges and measures."""
+
+    name: str
+    priority: float
+    parameters: tuple[str, ...]
+    _defaults: Mapping[str, Any]
+    _change: Callable[..., Any]
+
+    def __repr__(self) -> str:
+        return f"<event {self.name}({', '.join(self.parameters)})>"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The statement that declared something."""
+
+    code: CodeType
+    offset: int
+
+    def is_repeated_by(self, other: "Origin") -> bool:
+        """Whether both are one statement, compiled twice. A loop compiles it once."""
+        return self == other and self.code is not other.code
+
+
+@dataclass(frozen=True)
+class Edge:
+    source: str
+    target: str
+    when: Any = None
+    delay: Any = None
+    # Passed to the target, or matched against it by a cancelling edge.
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+    cancels: bool = False
+    cancels_all: bool = False
+    origin: Origin | None = None
+    # Set by rewrites: returns the delay, then the target's last, added, parameters.
+    timing: Positional | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{'cancelling ' if self.cancels else ''}edge {self.source} -> {self.target}"
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    kind: MeasureKind
+    value: Any
+    at: str | None = None
+    when: Any = None
+    # Set by rewrites, on a final measure whose value is a tangent: a name for each lane.
+    lanes: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.lanes or (self.name,)

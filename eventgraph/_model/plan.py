@@ -1,0 +1,229 @@
+"""A checked graph, with names turned to numbers and every function to one calling form."""
+
+import copy
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .._errors import ModelError
+from .graph import Graph
+from .parts import OVER_TIME, Edge, Event, Measure, Positional
+from .reach import ATOMS
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Step:
+    """One model function, called as ``function(s, *the event's parameters)``."""
+
+    where: str
+    function: Callable[..., Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """An edge."""
+
+    edge: Edge
+    target: int
+    stream: str
+    when: Step | None
+    attributes: tuple[Step, ...]
+    positions: tuple[int, ...]  # of the attributes among the target's parameters
+    delay: Step | None
+    timing: Step | None
+    # Orders events due at one time: by priority, then those scheduled with no delay.
+    rank: int
+
+
+@dataclass(frozen=True, slots=True)
+class Probe:
+    """A measure. Its sum is tally ``2 * index``, and its count is the next one."""
+
+    measure: Measure
+    index: int
+    stream: str
+    value: Step
+    when: Step | None
+
+
+@dataclass(frozen=True, slots=True)
+class Vertex:
+    event: Event
+    index: int
+    stream: str
+    change: Step
+    probes: tuple[Probe, ...]
+    links: tuple[Link, ...]
+
+
+class Plan:
+    """What the executors run. ``lift`` is applied to each of the user's functions."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        predicate: Callable[..., Any] | None = None,
+        lift: Callable[[Any], Any] = lambda function: function,
+    ) -> None:
+        self.graph = graph
+        self._lift = lift
+        self._index = {name: i for i, name in enumerate(graph._events)}
+        self._priorities = sorted({e.priority for e in graph._events.values()}, reverse=True)
+        self.added = len(graph._derivation.added_parameters) if graph._derivation else 0
+        # Only the rewrite that phantoms watch adds more than G.
+        self.is_watched = self.added > 1
+        self.padding = (None,) * self.added
+        self.own_variables = tuple(
+            graph._derivation.original._state if graph._derivation else graph._state
+        )
+        self.probes = tuple(self._probe(m, i) for i, m in enumerate(graph._measures.values()))
+        self.over_time = tuple(p for p in self.probes if p.measure.kind in OVER_TIME)
+        self.vertices = tuple(map(self._vertex, graph._events.values()))
+        self.first = self.vertices[self._index["run"]]
+        self.afterwards: tuple[Step, ...] = ()
+        if derivation := graph._derivation:
+            self.afterwards = tuple(self._step(f.where, f, ()) for f in derivation.afterwards)
+            predicate = predicate and derivation.wrap(predicate)
+        self.predicate = self._optional("the stop rule `until`", predicate, ())
+
+    @functools.cached_property
+    def links(self) -> tuple[Link, ...]:
+        return tuple(link for vertex in self.vertices for link in vertex.links)
+
+    @functools.cached_property
+    def searches(self) -> tuple[tuple[tuple[int, ...], ...], ...]:
+        """For each event, the sets of its parameters by which cancelling edges look for it."""
+        cancels = [link for link in self.links if link.edge.cancels]
+        return tuple(
+            tuple(sorted({tuple(sorted(c.positions)) for c in cancels if c.target == v.index}))
+            for v in self.vertices
+        )
+
+    @functools.cached_property
+    def has_express_lane(self) -> bool:
+        """Whether events of rank 0 (top priority, no delay) can wait in a plain queue."""
+        return not any(
+            link.rank == 0 and self.searches[link.target]
+            for link in self.links
+            if not link.edge.cancels
+        )
+
+    def first_attributes(self) -> tuple[Any, ...]:
+        event = self.first.event
+        return tuple(event._defaults[name] for name in event.parameters)
+
+    def _vertex(self, event: Event) -> Vertex:
+        where = f"event {event.name!r}"
+        return Vertex(
+            event,
+            self._index[event.name],
+            f"in {event.name}",
+            self._step(where, event._change, event.parameters),
+            tuple(p for p in self.probes if p.measure.at == event.name),
+            tuple(self._link(e, event) for e in self.graph._edges if e.source == event.name),
+        )
+
+    def _link(self, edge: Edge, source: Event) -> Link:
+        target = self.graph._events[edge.target]
+        names = target.parameters[: len(target.parameters) - self.added]
+        values = dict(edge.attributes)
+        if not edge.cancels:
+            values |= {n: _constant(target._defaults[n]) for n in names if n not in values}
+        known = source.parameters
+        return Link(
+            edge,
+            self._index[edge.target],
+            f"to {edge.target}",
+            self._optional(f"the condition of {edge.label}", edge.when, known),
+            tuple(
+                self._step(f"the attribute {name!r} of {edge.label}", value, known)
+                for name, value in values.items()
+            ),
+            tuple(map(names.index, values)),
+            self._optional(f"the delay of {edge.label}", edge.delay, known),
+            self._optional(f"the delay of {edge.label}", edge.timing, known),
+            2 * self._priorities.index(target.priority) + (edge.delay is not None),
+        )
+
+    def _probe(self, measure: Measure, index: int) -> Probe:
+        known = () if measure.at is None else self.graph._events[measure.at].parameters
+        where = f"measure {measure.name!r}"
+        when = self._optional(f"the condition of {where}", measure.when, known)
+        value = self._step(where, measure.value, known)
+        return Probe(measure, index, f"for {measure.name}", value, when)
+
+    def _optional(self, where: str, given: Any, known: tuple[str, ...]) -> Step | None:
+        return None if given is None else self._step(where, given, known)
+
+    def _step(self, where: str, given: Any, known: tuple[str, ...]) -> Step:
+        if isinstance(given, Positional):
+            return Step(where, given.function)
+        return Step(where, bind(where, self._lift(given) if callable(given) else given, known))
+
+
+def bind(where: str, given: Any, known: tuple[str, ...]) -> Callable[..., Any]:
+    """A constant, or a function that names some of ``known``, as one that takes them all."""
+    if not callable(given):
+        return _constant(given).function
+    try:
+        arguments = list(inspect.signature(given).parameters.values())
+    except ValueError:  # such as operator.attrgetter
+        return lambda s, *_: given(s)
+    if not arguments:
+        raise ModelError(f"{where.capitalize()} must take the state: lambda s: ...")
+    for argument in arguments[1:]:
+        is_needed = argument.default is argument.empty and "VAR" not in argument.kind.name
+        if is_needed and argument.name not in known:
+            have = f"its event's parameters are {', '.join(known)}" if known else "there are none"
+            raise ModelError(
+                f"In {where}, {argument.name!r} is not an event parameter: {have}. Read "
+                f"the state and the graph's parameters through s, as s.{argument.name}."
+            )
+    by_position = tuple(a.name for a in arguments[1:] if a.kind is not a.KEYWORD_ONLY)
+    if by_position[: len(known)] == known:
+        return given  # type: ignore[no-any-return]
+    picks = {a.name: known.index(a.name) for a in arguments[1:] if a.name in known}
+    if not picks:
+        return lambda s, *_: given(s)
+    return lambda s, *values: given(s, **{name: values[i] for name, i in picks.items()})
+
+
+def _constant(value: Any) -> Positional:
+    if isinstance(value, ATOMS) or callable(value):
+        return Positional(lambda s, *_: value)
+    return Positional(lambda s, *_: copy.deepcopy(value))  # or replications would share it
+
+
+def functions_of(graph: Graph) -> Iterator[tuple[str, Any]]:
+    """Every function and constant that the user gave, with where it stands."""
+    for event in graph._events.values():
+        yield f"event {event.name!r}", event._change
+    for edge in graph._edges:
+        for given in (edge.when, edge.delay, *edge.attributes.values()):
+            yield edge.label, given
+    for measure in graph._measures.values():
+        for given in (measure.value, measure.when):
+            yield f"measure {measure.name!r}", given
+
+
+def outline_of(graph: Graph) -> tuple[Any, ...]:
+    """All that defines a graph, apart from its functions and its variables' values."""
+    return (
+        tuple((e.name, e.priority, e.parameters) for e in graph._events.values()),
+        tuple((e.label, *e.attributes, e.cancels_all) for e in graph._edges),
+        tuple((m.name, m.kind, m.at) for m in graph._measures.values()),
+    )
+
+
+@functools.lru_cache(maxsize=4096)
+def name_key(name: str) -> int:
+    """64 bits that stand for a name, alike in every process."""
+    return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), "little")
+
+
+def fresh_copy(state: Mapping[str, Any]) -> dict[str, Any]:
+    memo: dict[Any, Any] = {}
+    return {k: v if isinstance(v, ATOMS) else copy.deepcopy(v, memo) for k, v in state.items()}

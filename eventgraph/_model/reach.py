@@ -1,0 +1,192 @@
+"""What a model's functions reach outside ``s``, which decides what may safely be done to them.
+
+Tracing calls a function a few times instead of once an event, and phantoms call it more often.
+Neither is safe for a function that prints, draws from another generator or changes the outside.
+"""
+
+import builtins
+import dataclasses
+import enum
+import functools
+import hashlib
+import math
+import operator
+import random
+from collections import deque
+from collections.abc import Iterable
+from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+from sortedcontainers import SortedKeyList, SortedList
+
+from .._numbers.rules import RULES
+from .bytecode import free_values, usage
+
+_PURE_BUILTINS = (
+    *("abs", "all", "any", "bool", "dict", "divmod", "enumerate", "filter", "float", "getattr"),
+    *("int", "len", "list", "map", "max", "min", "pow", "range", "reversed", "round", "setattr"),
+    *("slice", "sorted", "sum", "tuple", "zip"),
+)
+_PURE = {id(x) for x in (*(getattr(builtins, n) for n in _PURE_BUILTINS), deque, SortedList)}
+_PURE |= {id(x) for x in (SortedKeyList, math, operator, np, np.float64)}
+_PURE_PACKAGES = ("math", "_operator", "numpy")
+_LIBRARIES = ("numpy", "scipy", "pandas", "sortedcontainers", "statistics", "heapq", "copy")
+_NUMPY_OUTPUT = {"save", "savez", "savetxt", "load", "loadtxt"}
+ATOMS = (int, float, str, bytes, type(None), np.generic, range, enum.Enum, type(...))
+
+
+def is_settings(value: Any) -> bool:
+    """Whether an object is only a bundle of named values."""
+    if isinstance(value, SimpleNamespace):
+        return True
+    if not dataclasses.is_dataclass(value) or not hasattr(value, "__dict__"):
+        return False
+    members = [m for c in type(value).__mro__ for n, m in vars(c).items() if n[:2] != "__"]
+    return not isinstance(value, type) and not any(hasattr(m, "__get__") for m in members)
+
+
+class Reach:
+    """A survey of everything that some functions can reach."""
+
+    def __init__(self, functions: Iterable[tuple[str, Any]]) -> None:
+        self.effects: list[str] = []  # what they do outside `s`
+        self.escapes: list[str] = []  # random numbers that are not the model's
+        self.obstacles: list[str] = []  # what else rules out tracing
+        self.attributes: set[str] = set()
+        self.changes_anything = False
+        self._marks: list[Any] = []
+        self._seen: dict[int, tuple[int, Any]] = {}
+        for self._where, function in functions:
+            self._visit(function, getattr(function, "__name__", "a value"), set())
+
+    @property
+    def fingerprint(self) -> tuple[Any, ...]:
+        """Equal for two surveys only if the code, and every value that it reads, are."""
+        return tuple(self._marks)
+
+    @property
+    def reason_not_to_trace(self) -> str | None:
+        return next(iter(self.escapes + self.effects + self.obstacles), None)
+
+    def _visit(self, value: Any, name: str, attributes: set[str]) -> None:
+        if isinstance(value, ATOMS):
+            self._marks.append((type(value), repr(value)))
+        elif isinstance(value, ModuleType):
+            self._visit_module(value, name, attributes)
+        elif id(value) in self._seen:
+            self._marks.append(self._seen[id(value)][0])
+        else:
+            self._seen[id(value)] = len(self._seen), value
+            self._marks.append(type(value))
+            self._visit_object(value, name, attributes)
+
+    def _visit_module(self, module: ModuleType, name: str, attributes: set[str]) -> None:
+        self._marks.append(module)
+        if module.__name__ in ("random", "numpy.random", "secrets"):
+            self._escape(module.__name__)
+        elif module is np:
+            if f"{name}.random" in attributes:
+                self._escape("numpy.random")
+            elif attributes & _NUMPY_OUTPUT:
+                self.effects.append(f"{self._where} reads or writes a file")
+        elif module.__name__ in ("logging", "time", "os", "sys"):
+            self.effects.append(f"{self._where} uses {module.__name__}")
+        elif id(module) not in _PURE:
+            self._obstacle(name)
+            if "rvs" in attributes:
+                self._escape("scipy.stats")
+
+    def _visit_object(self, value: Any, name: str, attributes: set[str]) -> None:
+        owner = getattr(value, "__self__", value)
+        if isinstance(owner, random.Random | np.random.Generator | np.random.RandomState):
+            self._escape(name)
+        elif any(value is f for f in (print, input, open, next)):
+            self.effects.append(f"{self._where} calls {value.__name__}")
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "biufU":
+            digest = hashlib.blake2b(np.ascontiguousarray(value).tobytes()).digest()
+            self._marks.append((value.dtype, value.shape, digest))
+        elif isinstance(value, list | tuple | set | frozenset | dict | deque):
+            self._marks.append(len(value))
+            for item in value.items() if isinstance(value, dict) else value:
+                self._visit(item, name, attributes)
+        elif is_settings(value):
+            self._visit(vars(value), name, attributes)
+        elif isinstance(value, functools.partial):
+            self._visit((value.func, value.args, value.keywords), name, attributes)
+        elif self._is_pure(value):
+            self._marks.append(value)
+        elif isinstance(value, FunctionType) and not _is_from(value, _LIBRARIES):
+            self._visit_function(value)
+        else:
+            self._visit_opaque(value, name, attributes)
+
+    def _is_pure(self, value: Any) -> bool:
+        if isinstance(value, type) and issubclass(value, BaseException | enum.Enum | tuple):
+            return True
+        if isinstance(value, np.ufunc):
+            return getattr(np, value.__name__, None) is value
+        is_plain = isinstance(value, BuiltinFunctionType) or _is_from(value, ("numpy",))
+        return id(value) in _PURE or (
+            is_plain and callable(value) and _is_from(value, _PURE_PACKAGES)
+        )
+
+    def _visit_opaque(self, value: Any, name: str, attributes: set[str]) -> None:
+        """It will not be traced, but look for effects in the methods that may be called."""
+        self._obstacle(name)
+        if "rvs" in attributes and hasattr(value, "rvs"):
+            self._escape("scipy.stats")
+        elif isinstance(value, BuiltinFunctionType) and isinstance(value.__self__, list | deque):
+            self.effects.append(f"{self._where} changes a list outside the state, through {name}")
+        elif isinstance(value, MethodType):
+            self._visit_method(value.__func__, value.__self__, name)
+        elif not isinstance(value, type) and not _is_from(type(value), _LIBRARIES):
+            for attribute in sorted(attributes | {"__call__"}):
+                member = getattr(type(value), attribute, None)
+                if isinstance(member, FunctionType):
+                    self._visit_method(member, value, name)
+                elif attribute in getattr(value, "__dict__", ()):
+                    self._visit(vars(value)[attribute], name, attributes)
+
+    def _visit_method(self, function: Any, owner: Any, name: str) -> None:
+        if isinstance(function, FunctionType) and not _is_from(function, _LIBRARIES):
+            used = usage(function.__code__)
+            if used.changed & set(function.__code__.co_varnames[:1]):
+                self.effects.append(f"{self._where} changes {name}, which is outside the state")
+            self._visit(function, name, set())
+            self._visit(owner, name, used.attributes)
+
+    def _visit_function(self, function: FunctionType) -> None:
+        used, values = usage(function.__code__), free_values(function)
+        code = function.__code__
+        defaults = function.__defaults__ or ()
+        with_default = code.co_varnames[code.co_argcount - len(defaults) : code.co_argcount]
+        values |= dict(zip(with_default, defaults, strict=True)) | (function.__kwdefaults__ or {})
+        self._marks.append(code)
+        self.attributes |= used.attributes
+        self.changes_anything |= bool(used.changed)
+        changed = {n for n in used.changed & values.keys() if not isinstance(values[n], ModuleType)}
+        for name in sorted(used.rebound | changed):
+            self.effects.append(f"{self._where} changes {name}, which is outside the state")
+        if "random" in used.imports or "numpy.random" in used.imports:
+            self._escape("random")
+        for holds, what in (
+            (used.imports, "imports a module"),
+            (used.catches, "catches exceptions"),
+            (used.tests_identity, "uses `is` on something other than None"),
+            (function in RULES, f"calls {function.__name__}, which has a rule of its own"),
+        ):
+            if holds:
+                self.obstacles.append(f"{self._where} {what}")
+        for name, value in values.items():
+            self._visit(value, name, used.attributes)
+
+    def _escape(self, source: str) -> None:
+        self.escapes.append(f"{self._where} draws from {source}")
+
+    def _obstacle(self, name: str) -> None:
+        self.obstacles.append(f"{self._where} uses {name}, which the compiler cannot see into")
+
+
+def _is_from(value: Any, packages: tuple[str, ...]) -> bool:
+    return str(getattr(value, "__module__", "")).partition(".")[0] in packages

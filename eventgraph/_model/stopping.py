@@ -1,0 +1,104 @@
+"""When a run ends, and the limits that catch one that never would."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .._errors import ModelError, SimulationError, suggest
+from .graph import Graph
+from .parts import Event
+from .values import as_number, as_whole
+
+MAX_PENDING = 1_000_000
+MAX_EVENTS = 10_000_000
+MAX_AT_ONE_TIME = 1_000_000
+# Ten thousand ticks of 0.1 overshoot 1000 by 2e-13 of it.
+ROUNDING = 1e-12
+
+ANY_EVENT = -1
+NO_EVENT = -2
+
+# How a world stands when it hands control back.
+RUNNING = 0
+PAUSED = 1  # before an instant that the phantoms asked to see
+ENDED = 2
+FAILED = 3
+STUCK = 4
+CROWDED = 5
+ENDLESS = 6
+
+
+@dataclass(frozen=True)
+class After:
+    count: int
+    event: str | None
+
+    def __repr__(self) -> str:
+        return f"after({self.count}{'' if self.event is None else f', {self.event!r}'})"
+
+
+def after(n: int, event: Event | str | None = None) -> After:
+    """Stop after ``n`` events, ``run`` included, or after ``n`` firings of ``event``."""
+    if not isinstance(event, Event | str | None):
+        raise ModelError(f"eg.after takes an event or its name, not {event!r}.")
+    return After(as_whole("eg.after's n", n), event.name if isinstance(event, Event) else event)
+
+
+Until = float | After | Callable[..., Any] | None
+
+
+@dataclass(frozen=True)
+class Stop:
+    """A stop rule, in the terms that the executors use."""
+
+    horizon: float = math.inf
+    warmup: float = 0.0
+    counted: int = NO_EVENT
+    count: int = 2**62
+    predicate: Callable[..., Any] | None = None
+    max_events: int = 2**62  # without one that counts towards the stop
+    max_pending: int = MAX_PENDING
+
+    def limit_error(self, status: int, now: float, event: str) -> SimulationError:
+        problem = {
+            STUCK: f"the clock is stuck: {MAX_AT_ONE_TIME:,} events fired with no time passing. "
+            "Give an edge of that zero-delay loop a delay, or a condition that ends it.",
+            CROWDED: f"the event list has grown past its limit of {self.max_pending:,} pending "
+            "events. Look for an edge that schedules more than can fire, or raise max_pending.",
+            ENDLESS: f"the run has not stopped after {self.max_events:,} events. Give `until` a "
+            "time or a rule that will be met, or raise max_events.",
+        }[status]
+        return SimulationError(f"At time {now:g}, in event {event!r}: {problem}")
+
+
+def stop_rule(
+    graph: Graph,
+    until: Until,
+    warmup: float = 0.0,
+    max_events: int | None = None,
+    max_pending: int = MAX_PENDING,
+) -> Stop:
+    warmup = as_number("warmup", warmup, 0)
+    ending: dict[str, Any] = {}
+    if isinstance(until, After):
+        names = list(graph._events)
+        if until.event is not None and until.event not in names:
+            hint = suggest(until.event, names)
+            raise ModelError(f"until counts the unknown event {until.event!r}. {hint}")
+        counted = ANY_EVENT if until.event is None else names.index(until.event)
+        ending = {"counted": counted, "count": until.count}
+    elif callable(until):
+        ending = {"predicate": until}
+    elif until is not None and not (isinstance(until, float) and until == math.inf):
+        horizon = as_number("until, unless it is eg.after(...), a predicate or None,", until, 0)
+        if warmup > 0 and warmup >= horizon:
+            raise ModelError(
+                f"warmup ({warmup:g}) must be less than until ({horizon:g}), which includes it."
+            )
+        ending = {"horizon": horizon}
+    if max_events is not None or "horizon" not in ending:
+        ending["max_events"] = as_whole(
+            "max_events", MAX_EVENTS if max_events is None else max_events
+        )
+    return Stop(warmup=warmup, max_pending=as_whole("max_pending", max_pending), **ending)

@@ -1,0 +1,33 @@
+"""From a measure's tallies to its value."""
+
+import math
+from typing import Any
+
+from .._numbers.number import select
+from .plan import Plan, Probe
+
+# A replication is reported as a row: these two, then the measures, then the tallies.
+CLOCK = 0
+FIRED = 1
+FIRST_MEASURE = 2
+
+
+def row_width(plan: Plan) -> int:
+    return FIRST_MEASURE + len(plan.graph.measures) + 2 * len(plan.probes)
+
+
+def measured(probe: Probe, s: Any) -> Any:
+    kind = probe.measure.kind
+    if kind == "final":
+        return probe.value.function(s)
+    total = s._tally[2 * probe.index]
+    if kind == "average":
+        return ratio(total, s._tally[2 * probe.index + 1])
+    if kind in ("time_average", "rate"):
+        return ratio(total, s.now - s._warmup)
+    return total
+
+
+def ratio(total: Any, amount: Any) -> Any:
+    """NaN where there is nothing to divide by: no observations, or no time."""
+    return total / select(amount > 0, amount, math.nan)

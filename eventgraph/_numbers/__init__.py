@@ -1,0 +1,1 @@
+"""Numbers and their arithmetic: duals, variates, and notes on the decisions they feed."""

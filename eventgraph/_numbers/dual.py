@@ -1,0 +1,265 @@
+"""A number that carries its derivatives."""
+
+import math
+import operator
+from typing import Any
+
+import numpy as np
+
+from .._errors import SimulationError
+from .notes import COMPARISON, EQUALITY, STEP
+from .number import Function, Number, apply, choose, holds, select
+from .rules import RULES
+from .watching import watcher
+
+REALS = (int, float, np.number, np.bool_, Number)
+
+
+class Tangent(np.ndarray[Any, Any]):
+    """Derivatives by several parameters, one to a lane. With one lane, a float serves."""
+
+
+def tangent_of(lanes: int, unit: int = -1) -> Any:
+    """The tangent that is 1 in the lane ``unit``, if there is such a lane, and 0 elsewhere."""
+    values = (np.arange(lanes) == unit).astype(float)
+    return float(values[0]) if lanes == 1 else values.view(Tangent)
+
+
+def value_of(x: Any) -> Any:
+    return x.value if isinstance(x, Dual) else x
+
+
+def is_zero(tangent: Any) -> Any:
+    return not tangent.any() if isinstance(tangent, Tangent) else tangent == 0
+
+
+def scaled(tangent: Any, factor: Any) -> Any:
+    """``tangent * factor``, where a lane that is zero stays so even if the factor is infinite."""
+    if isinstance(tangent, Tangent):
+        return np.multiply(tangent, factor, where=tangent != 0, out=tangent.copy())
+    return tangent * factor if tangent else 0.0
+
+
+class Dual(Number):
+    """A value and its tangent. Either may be a symbol, which is how derivatives compile."""
+
+    __slots__ = ("tangent", "value")
+    precedence = 2
+
+    def __init__(self, value: Any, tangent: Any) -> None:
+        self.value = value
+        self.tangent = tangent
+
+    def __add__(self, other: Any) -> Any:
+        if isinstance(other, Dual):
+            return Dual(self.value + other.value, self.tangent + other.tangent)
+        if isinstance(other, REALS):
+            return Dual(self.value + other, self.tangent)
+        return NotImplemented
+
+    def __sub__(self, other: Any) -> Any:
+        if isinstance(other, Dual):
+            return Dual(self.value - other.value, self.tangent - other.tangent)
+        if isinstance(other, REALS):
+            return Dual(self.value - other, self.tangent)
+        return NotImplemented
+
+    def __rsub__(self, other: Any) -> Any:
+        return Dual(other - self.value, -self.tangent)
+
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, Dual):
+            tangent = self.tangent * other.value + other.tangent * self.value
+            return Dual(self.value * other.value, tangent)
+        if isinstance(other, REALS):
+            return Dual(self.value * other, self.tangent * other)
+        if isinstance(other, list | tuple):
+            return other * self.__index__()
+        return NotImplemented
+
+    def __truediv__(self, other: Any) -> Any:
+        if isinstance(other, Dual):
+            ratio = self.value / other.value
+            return Dual(ratio, (self.tangent - other.tangent * ratio) * (1.0 / other.value))
+        if isinstance(other, REALS):
+            return Dual(self.value / other, self.tangent * (1.0 / other))
+        return NotImplemented
+
+    def __rtruediv__(self, other: Any) -> Any:
+        ratio = other / self.value
+        return Dual(ratio, self.tangent * (-ratio / self.value))
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Dual":
+        return Dual(-self.value, -self.tangent)
+
+    def __pos__(self) -> "Dual":
+        return self
+
+    def __abs__(self) -> Any:
+        return select(self < 0, -self, self)
+
+    def __pow__(self, other: Any) -> Any:
+        return self.apply(operator.pow, (self, other))
+
+    def __rpow__(self, other: Any) -> Any:
+        return self.apply(operator.pow, (other, self))
+
+    def __floordiv__(self, other: Any) -> Any:
+        return _floor_divide(self, other)
+
+    def __rfloordiv__(self, other: Any) -> Any:
+        return _floor_divide(other, self)
+
+    def __mod__(self, other: Any) -> Any:
+        return _remainder(self, other)
+
+    def __rmod__(self, other: Any) -> Any:
+        return _remainder(other, self)
+
+    def __divmod__(self, other: Any) -> Any:
+        return self // other, self % other
+
+    def __lt__(self, other: Any) -> Any:
+        return self.value < self._compared_with(other, COMPARISON)
+
+    def __le__(self, other: Any) -> Any:
+        return self.value <= self._compared_with(other, COMPARISON)
+
+    def __gt__(self, other: Any) -> Any:
+        return self.value > self._compared_with(other, COMPARISON)
+
+    def __ge__(self, other: Any) -> Any:
+        return self.value >= self._compared_with(other, COMPARISON)
+
+    def __eq__(self, other: Any) -> Any:
+        return self.value == self._compared_with(other, EQUALITY)
+
+    def __ne__(self, other: Any) -> Any:
+        return self.value != self._compared_with(other, EQUALITY)
+
+    def __bool__(self) -> bool:
+        return bool(self != 0)
+
+    def __hash__(self) -> int:
+        return hash(self.value)
+
+    def _compared_with(self, other: Any, kind: int, what: str = "the comparison") -> Any:
+        """Report the decision, and return the value to compare with."""
+        listener = watcher.get()
+        if listener is not None and isinstance(other, REALS):
+            margin = self - other
+            size = abs(self.value) + abs(value_of(other))
+            listener.decide(kind, what, margin.value, size, margin.tangent)
+        return value_of(other)
+
+    def _stepped(self, result: Any, low: Any, high: Any) -> Any:
+        """A step function's result, which holds while the value is between two bounds."""
+        self._compared_with(low, STEP, "the rounding")
+        self._compared_with(high, STEP, "the rounding")
+        return result
+
+    def __floor__(self) -> Any:
+        whole = apply(math.floor, self.value)
+        return self._stepped(whole, whole, whole + 1)
+
+    def __ceil__(self) -> Any:
+        return -(-self).__floor__()
+
+    def __trunc__(self) -> Any:
+        whole = apply(math.trunc, self.value)
+        return self._stepped(whole, whole - (whole <= 0), whole + (whole >= 0))
+
+    __int__ = __trunc__
+
+    def __round__(self, digits: int | None = None) -> Any:
+        rounded = round(self.value, digits)
+        half = 0.5 * 10.0 ** -(digits or 0)
+        return self._stepped(rounded, rounded - half, rounded + half)
+
+    def as_count(self) -> Any:
+        """The value, where only a whole number will do."""
+        if not holds(is_zero(self.tangent)):
+            raise SimulationError(
+                f"the value {self.value!r} is used as a count or an index, so the parameter "
+                "behind it has no derivative. Leave that parameter out of wrt."
+            )
+        return self.value
+
+    def __index__(self) -> int:
+        return operator.index(self.as_count())
+
+    def __float__(self) -> float:
+        if not holds(is_zero(self.tangent)):
+            raise SimulationError(
+                f"turning {self.value!r} into a plain float would drop its derivative. Use "
+                "arithmetic, NumPy's functions, or `math` imported outside the function; keep "
+                "such values in lists; or give the function a rule with eg.register_derivative."
+            )
+        return float(self.value)
+
+    def apply(self, function: Function, arguments: tuple[Any, ...]) -> Any:
+        values = [value_of(x) for x in arguments]
+        if function in _STEPS:
+            return _STEPS[function](self)
+        if function is choose:
+            tangents = [x.tangent if isinstance(x, Dual) else 0.0 for x in arguments[1:]]
+            return Dual(apply(choose, *values), apply(choose, values[0], *tangents))
+        if function in (math.isinf, math.isnan, math.isfinite):
+            return apply(function, *values)
+        if function not in RULES:
+            if holds(all(is_zero(x.tangent) for x in arguments if isinstance(x, Dual))):
+                return apply(function, *values)
+            name = getattr(function, "__name__", function)
+            raise SimulationError(
+                f"{name} has no derivative rule, and its argument {self.value!r} carries a "
+                f"derivative. Give it one: eg.register_derivative({name}, lambda x: ...)."
+            )
+        result = apply(function, *values)
+        terms = [
+            apply(scaled, x.tangent, partial(*values))
+            for x, partial in zip(arguments, RULES[function], strict=True)
+            if isinstance(x, Dual)
+        ]
+        return Dual(result, sum(terms[1:], terms[0]))
+
+    def __deepcopy__(self, memo: dict[Any, Any]) -> "Dual":
+        """Duals never change. A copy asked for under ``SLIDE`` moves along its tangent."""
+        if SLIDE not in memo:
+            return self
+        lane, distance = memo[SLIDE]
+        return Dual(self.value + distance * lane_of(self.tangent, lane), self.tangent)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Dual, (self.value, self.tangent)
+
+    def __format__(self, specification: str) -> str:
+        return format(self.value, specification)
+
+    def __repr__(self) -> str:
+        return f"Dual({self.value!r}, {self.tangent!r})"
+
+
+SLIDE = "slide"
+
+
+def lane_of(tangent: Any, lane: int) -> float:
+    return float(tangent[lane] if isinstance(tangent, Tangent) else tangent)
+
+
+def _floor_divide(a: Any, b: Any) -> Any:
+    whole = value_of(a) // value_of(b)
+    return (a / b)._stepped(whole, whole, whole + 1)
+
+
+def _remainder(a: Any, b: Any) -> Dual:
+    return Dual(value_of(a) % value_of(b), (a - b * _floor_divide(a, b)).tangent)
+
+
+_STEPS: dict[Function, Function] = {
+    math.floor: Dual.__floor__,
+    math.ceil: Dual.__ceil__,
+    math.trunc: Dual.__trunc__,
+}

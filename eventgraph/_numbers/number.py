@@ -1,0 +1,130 @@
+"""Arithmetic that works alike on floats, on duals and on the tracer's symbols."""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+
+Function = Callable[..., Any]
+
+
+class Number:
+    """A stand-in for a float. Subclasses say what applying a function to it means."""
+
+    __slots__ = ()
+    # Duals may hold symbols, so where both are arguments the dual acts first.
+    precedence: ClassVar[int]
+
+    def apply(self, function: Function, arguments: tuple[Any, ...]) -> Any:
+        raise NotImplementedError
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        output = options.pop("out", None)
+        if method != "__call__" or options:
+            return NotImplemented
+        function = UFUNCS.get(ufunc.__name__) or lifted(ufunc)
+        arrays = [np.asarray(x, dtype=object) for x in inputs]
+        result = np.frompyfunc(function, len(inputs), 1)(*arrays)
+        if output is not None:
+            output[0][...] = result
+            return output[0]
+        return result
+
+    def __getattr__(self, name: str) -> Any:
+        # NumPy applies `np.exp` to an array of objects by calling each one's `exp`.
+        if name not in UFUNCS:
+            raise AttributeError(f"a number has no attribute {name!r}")
+        return lambda *others: UFUNCS[name](self, *others)
+
+
+def apply(function: Function, *arguments: Any) -> Any:
+    """Call a function of floats, on whatever kind of number the arguments are."""
+    actor = None
+    for x in arguments:
+        if isinstance(x, Number) and (actor is None or x.precedence > actor.precedence):
+            actor = x
+    return function(*arguments) if actor is None else actor.apply(function, arguments)
+
+
+def lifted(function: Function) -> Function:
+    def call(*arguments: Any, **options: Any) -> Any:
+        return function(*arguments, **options) if options else apply(function, *arguments)
+
+    return call
+
+
+def choose(condition: Any, yes: Any, no: Any) -> Any:
+    return yes if condition else no
+
+
+def select(condition: Any, yes: Any, no: Any) -> Any:
+    """``yes if condition else no``, without forking a trace."""
+    if isinstance(condition, Number):
+        return apply(choose, condition, yes, no)
+    return yes if condition else no
+
+
+def holds(condition: Any) -> bool:
+    """Test a precondition. Under tracing it is assumed, and checked when the code runs."""
+    return bool(apply(holds, condition) if isinstance(condition, Number) else condition)
+
+
+def larger(a: Any, b: Any) -> Any:
+    return select(b > a, b, a)
+
+
+def smaller(a: Any, b: Any) -> Any:
+    return select(b < a, b, a)
+
+
+def sign(x: Any) -> Any:
+    return select(x > 0, 1.0, select(x < 0, -1.0, 0.0))
+
+
+SMOOTH = (
+    *("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "sin", "cos", "tan"),
+    *("asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "erf", "erfc", "hypot"),
+)
+
+# What each function of `math` means for any kind of number.
+MATH: dict[str, Function] = {
+    **{name: lifted(getattr(math, name)) for name in (*SMOOTH, "floor", "ceil", "trunc")},
+    "log": lambda x, base=None: (
+        apply(math.log, x) if base is None else apply(math.log, x) / apply(math.log, base)
+    ),
+    "fabs": abs,
+    "pow": lambda x, y: (x * 1.0) ** y,
+    "isinf": lifted(math.isinf),
+    "isnan": lifted(math.isnan),
+    "isfinite": lifted(math.isfinite),
+}
+
+UFUNCS: dict[str, Function] = {
+    **MATH,
+    **{f"arc{name}": MATH[f"a{name}"] for name in ("sin", "cos", "tan", "tan2")},
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "floor_divide": operator.floordiv,
+    "remainder": operator.mod,
+    "power": operator.pow,
+    "negative": operator.neg,
+    "absolute": abs,
+    "square": lambda x: x * x,
+    "conjugate": lambda x: x,
+    "sign": sign,
+    "rint": round,
+    "maximum": larger,
+    "minimum": smaller,
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "greater": operator.gt,
+    "greater_equal": operator.ge,
+    "equal": operator.eq,
+    "not_equal": operator.ne,
+    "bitwise_and": operator.and_,
+    "bitwise_or": operator.or_,
+}

@@ -1,0 +1,113 @@
+"""Where uniform random numbers come from. Kernel code.
+
+A stream is SplitMix64 with a salt, so that no two streams are shifts of one sequence. Its n-th
+number is a pure function of its key and n, which lets both executors produce the same ones.
+"""
+
+from .kernel import MASK, grown
+
+INCREMENT = 0x9E3779B97F4A7C15
+
+
+def mix(z: int) -> int:
+    z = ((z ^ (z >> 30)) * 0xBF58476D1CE4E5B9) & MASK
+    z = ((z ^ (z >> 27)) * 0x94D049BB133111EB) & MASK
+    return z ^ (z >> 31)
+
+
+def stream_key(seed: int, replication: int, name: int) -> int:
+    return mix(mix((seed + replication * INCREMENT) & MASK) ^ name)
+
+
+def uniform_at(counter: int, salt: int) -> float:
+    """A number strictly between 0 and 1."""
+    return ((mix(counter ^ salt) >> 12) + 0.5) * 2.0**-52
+
+
+class Stream:
+    counter: int
+    salt: int
+
+    def restart(self, key: int) -> None:
+        self.counter = key
+        self.salt = mix(key)
+
+    def uniform(self) -> float:
+        self.counter = (self.counter + INCREMENT) & MASK
+        return uniform_at(self.counter, self.salt)
+
+
+class Coupling:
+    """The random numbers of a pair of phantoms.
+
+    The leader lives through an instant first. The follower may then reuse each of its numbers
+    once, in that instant only: a number reused later would bias the pair's difference.
+    """
+
+    source: Stream
+    following: bool
+    unshared: int  # numbers that only one of the two has used in this instant
+    count: int
+    room: int
+    first_free: int
+    streams: list[int]  # -1 once the follower has taken the number
+    keys: list[float]
+    numbers: list[float]
+
+    def __init__(self) -> None:
+        self.source = Stream()
+        self.room = 8
+        self.streams = [0] * self.room
+        self.keys = [0.0] * self.room
+        self.numbers = [0.0] * self.room
+        self.begin_instant()
+
+    def begin_instant(self) -> None:
+        self.following = False
+        self.unshared = 0
+        self.count = 0
+        self.first_free = 0
+
+    def uniform(self, stream: int, key: float) -> float:
+        """``key`` stands for the attributes of the event that the draw is for."""
+        if self.following:
+            match = self.find(stream, key)
+            if match >= 0:
+                self.streams[match] = -1
+                self.unshared -= 1
+                return self.numbers[match]
+        number = self.source.uniform()
+        self.unshared += 1
+        if not self.following:
+            self.offer(stream, key, number)
+        return number
+
+    def offer(self, stream: int, key: float, number: float) -> None:
+        if self.count == self.room:
+            self.room *= 2
+            self.streams = grown(self.streams, self.count, self.room)
+            self.keys = grown(self.keys, self.count, self.room)
+            self.numbers = grown(self.numbers, self.count, self.room)
+        self.streams[self.count] = stream
+        self.keys[self.count] = key
+        self.numbers[self.count] = number
+        self.count += 1
+
+    def find(self, stream: int, key: float) -> int:
+        """The first free number with this key, or failing that (tickets differ) of this stream."""
+        while self.first_free < self.count and self.streams[self.first_free] < 0:
+            self.first_free += 1
+        fallback = -1
+        for i in range(self.first_free, self.count):
+            if self.streams[i] == stream:
+                if self.keys[i] == key:
+                    return i
+                if fallback < 0:
+                    fallback = i
+        return fallback
+
+
+def extend_key(key: float, attribute: float) -> float:
+    """Fold an attribute into a draw's key. Only whole numbers identify; a timestamp does not."""
+    whole = abs(attribute) < 1e15 and attribute == int(attribute)
+    return key * 1009.618 + (attribute if whole else 0.0)

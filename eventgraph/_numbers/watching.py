@@ -1,0 +1,48 @@
+"""How duals report their decisions to whoever is listening: an executor or the tracer."""
+
+import linecache
+import sys
+import zlib
+from contextvars import ContextVar
+from types import CodeType
+from typing import Any, Protocol
+
+
+class Watcher(Protocol):
+    def draw(self, family: int, a: Any, b: Any, value: Any) -> Any:
+        """See ``Notes.draw``."""
+
+    def decide(self, kind: int, what: str, margin: Any, size: Any, slope: Any) -> None:
+        """See ``Notes.decide``. ``what`` names the decision for a reader."""
+
+
+watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+
+_LIBRARIES = ("eventgraph._", "numpy", "sortedcontainers", "heapq")
+
+
+class Sites:
+    """Numbers the places where a model decides, alike in every process."""
+
+    def __init__(self) -> None:
+        self.names: dict[int, str] = {}
+        self._known: dict[tuple[str, str, CodeType, int], int] = {}
+
+    def here(self, what: str, where: str) -> int:
+        """The site of the model code that is now running."""
+        frame = sys._getframe(2)
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
+            frame = frame.f_back
+        key = (what, where, frame.f_code, frame.f_lasti)
+        if key not in self._known:
+            site = zlib.crc32(f"{what} {where} {frame.f_code.co_name} {frame.f_lasti}".encode())
+            source = _source(frame.f_code, frame.f_lasti)
+            self.names[site] = f"{what} `{source}` in {where}" if source else f"{what} in {where}"
+            self._known[key] = site
+        return self._known[key]
+
+
+def _source(code: CodeType, offset: int) -> str:
+    line, last_line, start, end = list(code.co_positions())[offset // 2]
+    text = linecache.getline(code.co_filename, line or 0)
+    return (text.encode()[start:end].decode(errors="ignore") if line == last_line else text).strip()

@@ -1,0 +1,1 @@
+"""The reference executor, which runs any Python."""

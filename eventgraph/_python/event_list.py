@@ -1,0 +1,78 @@
+"""The future event list."""
+
+from bisect import bisect_left, insort
+from collections import deque
+from typing import Any
+
+from sortedcontainers import SortedList
+
+from .._model.plan import Plan
+from .._numbers.dual import value_of
+
+# (time, rank, order of scheduling, event, attributes). Tuple order is the whole tie rule.
+Entry = tuple[float, int, int, int, tuple[Any, ...]]
+
+
+class EventList:
+    """Pending events in firing order, and an index for each way that edges cancel them."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.later: Any = SortedList()
+        # Where the graph allows, events with no delay skip the sorting: they are always next.
+        self.at_once: deque[Entry] = deque()
+        self.searches = plan.searches
+        self._matches: dict[Any, list[Entry]] = {}
+
+    def __len__(self) -> int:
+        return len(self.at_once) + len(self.later)
+
+    def entries(self) -> list[Entry]:
+        return [*self.at_once, *self.later]
+
+    def add(self, entry: Entry) -> None:
+        self.later.add(entry)
+        for positions in self.searches[entry[3]]:
+            insort(self._matches.setdefault(_key(entry, positions), []), entry)
+
+    def remove(self, entry: Entry) -> None:
+        self.later.remove(entry)
+        self.forget(entry)
+
+    def forget(self, entry: Entry) -> None:
+        """Take an entry that has left the list out of the indexes."""
+        for positions in self.searches[entry[3]]:
+            key = _key(entry, positions)
+            matches = self._matches[key]
+            del matches[bisect_left(matches, entry)]
+            if not matches:
+                del self._matches[key]
+
+    def matching(self, event: int, wanted: dict[int, Any]) -> list[Entry]:
+        """The pending events with these attributes, earliest first. The list is live."""
+        positions = tuple(sorted(wanted))
+        return self._matches.get((event, positions, *(_hashable(wanted[p]) for p in positions)), [])
+
+
+def _key(entry: Entry, positions: tuple[int, ...]) -> tuple[Any, ...]:
+    return entry[3], positions, *(_hashable(entry[4][p]) for p in positions)
+
+
+def _hashable(value: Any) -> Any:
+    try:
+        hash(value)
+    except TypeError:
+        return _ByEquality(value)
+    return value_of(value)
+
+
+class _ByEquality:
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __hash__(self) -> int:
+        return 0
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _ByEquality) and bool(
+            self.value is other.value or self.value == other.value
+        )

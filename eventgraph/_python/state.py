@@ -1,0 +1,38 @@
+"""The object ``s``. Its class is made for each graph, so that Python itself guards the names."""
+
+import re
+from collections.abc import Iterable, Mapping
+from operator import attrgetter
+from typing import Any
+
+from .._model.checks import read_only, unknown_name
+
+
+class State:
+    # Rewritten graphs also read `_tally`, `_counting`, `_warmup` and `_horizon`.
+    __slots__ = ("_counting", "_horizon", "_now", "_random", "_tally", "_view", "_warmup")
+
+    now = property(attrgetter("_now"))
+    random = property(attrgetter("_random"))
+
+    def __repr__(self) -> str:
+        variables = ", ".join(f"{name}={getattr(self, name)!r}" for name in self.__slots__)
+        return f"State({variables})"
+
+
+def state_class(variables: Iterable[str], params: Mapping[str, Any]) -> Any:
+    """Slots reject a misspelt variable, and leave the parameters, on the class, read-only."""
+    return type("State", (State,), {"__slots__": tuple(variables), **params})
+
+
+def explain(error: Exception, variables: Iterable[str], params: Mapping[str, Any]) -> str:
+    """Say what went wrong in the model's terms, where Python's own words would puzzle."""
+    text = str(error)
+    if isinstance(error, AttributeError) and "'State' object" in text:
+        name = next(word for word in re.findall(r"'(\w+)'", text) if word != "State")
+        if name in params or name in ("now", "random"):
+            return read_only(name)
+        return unknown_name(name, [*variables, *params])
+    if isinstance(error, ValueError) and "read-only" in text:
+        return "a vector parameter cannot be changed. Copy it to a state variable in `run`."
+    return f"{type(error).__name__}: {text}"

@@ -1,0 +1,92 @@
+"""The Python executor's random numbers."""
+
+from math import log
+from typing import Any
+
+import numpy as np
+
+from .._model.draws import Random
+from .._model.plan import name_key
+from .._numbers.dual import value_of
+from .._numbers.kernel import MASK
+from .._numbers.uniforms import INCREMENT, Coupling, Stream, extend_key, stream_key, uniform_at
+
+
+class _Blocks(Stream):
+    """A stream that works its numbers out in growing blocks, which NumPy does much faster."""
+
+    def __init__(self) -> None:
+        self.ready: list[float] = []  # in reverse
+        self._used = 0
+
+    def refill(self) -> float:
+        count = min(self._used, 1024)
+        self._used += max(count, 1) if count >= 32 else 1
+        if count < 32:
+            return self.uniform()
+        counters: Any = np.arange(count, 0, -1, dtype=np.uint64) * INCREMENT + self.counter
+        numbers: Any = uniform_at(counters, self.salt)
+        self.ready = numbers.tolist()
+        self.counter = (self.counter + count * INCREMENT) & MASK
+        return self.ready.pop()
+
+    def fork(self) -> "_Blocks":
+        twin = _Blocks()
+        twin.counter, twin.salt = (self.counter - len(self.ready) * INCREMENT) & MASK, self.salt
+        return twin
+
+
+class Streams:
+    """The streams of one replication. The executor says which is current, and for what."""
+
+    def __init__(self, seed: int, replication: int, added: int) -> None:
+        self._seed = seed
+        self._replication = replication
+        self._added = added
+        self._streams: dict[str, _Blocks] = {}
+        self.current = ""
+        self.attributes: tuple[Any, ...] = ()
+        self.coupling: Coupling | None = None
+
+    def uniform(self, stream: str | None) -> float:
+        name = self.current if stream is None else f"named {stream}"
+        if self.coupling is not None:
+            own = self.attributes[: len(self.attributes) - self._added]
+            return self.coupling.uniform(name_key(name) >> 1, attribute_key(own))
+        blocks = self._streams.get(name) or self.named(name)
+        return blocks.ready.pop() if blocks.ready else blocks.refill()
+
+    def named(self, name: str) -> _Blocks:
+        if name not in self._streams:
+            self._streams[name] = _Blocks()
+            self._streams[name].restart(stream_key(self._seed, self._replication, name_key(name)))
+        return self._streams[name]
+
+    def pick(self, items: Any, index: int) -> Any:
+        return items.iloc[index] if hasattr(items, "iloc") else items[index]
+
+    def copy_from(self, other: "Streams") -> None:
+        self._seed, self._replication = other._seed, other._replication
+        self._streams = {name: blocks.fork() for name, blocks in other._streams.items()}
+
+
+def attribute_key(attributes: tuple[Any, ...], key: float = 0.0) -> float:
+    for value in map(value_of, attributes):
+        if isinstance(value, tuple):
+            key = attribute_key(value, key)
+        elif isinstance(value, int | float | np.number):
+            key = extend_key(key, float(value))
+        elif isinstance(value, str):
+            key = extend_key(key, name_key(value) % 1009)
+    return key
+
+
+class QuickRandom(Random):
+    """Skips the general machinery for the commonest draw."""
+
+    __slots__ = ()
+
+    def exponential(self, scale: Any = 1.0, size: Any = None, *, stream: str | None = None) -> Any:
+        if type(scale) is float and scale >= 0 and size is None:
+            return scale * -log(1.0 - self._source.uniform(stream))
+        return super().exponential(scale, size, stream=stream)

@@ -1,0 +1,250 @@
+"""One replication in progress: the clock, the state and the future event list."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+from .._errors import SimulationError
+from .._model import stopping
+from .._model.plan import Link, Plan, Step, Vertex, fresh_copy
+from .._model.stopping import ENDED, FAILED, PAUSED, ROUNDING, RUNNING, Stop
+from .._model.tallies import measured
+from .._numbers.dual import Tangent, value_of
+from .event_list import Entry, EventList
+from .state import explain, state_class
+from .streams import QuickRandom, Streams
+
+
+class World:
+    def __init__(self, plan: Plan, params: Mapping[str, Any], stop: Stop) -> None:
+        self.plan = plan
+        self.params = params
+        self.stop = stop
+        self.state_class = state_class(plan.graph._state, params)
+        self.error: SimulationError | None = None
+        # Instants to let pass, by their first event, before pausing for the phantoms.
+        self.patience: list[int] = [2**62] * len(plan.vertices)
+        # Whether a cancelling edge has had to choose among several of an event.
+        self.contested = [0] * len(plan.vertices)
+        self.restart(0, 0)
+
+    def restart(self, seed: int, replication: int) -> None:
+        self.status = RUNNING
+        self.now = 0.0
+        self.delays = 0.0  # their sum tells phantoms whether they have scheduled alike
+        self.fired = self.counted = self.scheduled = 0
+        self.instant_began = self.last_counted = 0  # in events fired
+        self.tally: list[Any] = [0.0] * (2 * len(self.plan.probes))
+        self.tallied_until = self.stop.warmup
+        self.streams = Streams(seed, replication, self.plan.added)
+        self.events = EventList(self.plan)
+        self.events.add((0.0, 0, -1, self.plan.first.index, self.plan.first_attributes()))
+        self.firing: Entry = self.events.later[0]
+        self.doing: Step = self.plan.first.change
+        self.s = self.state_class()
+        for name, value in fresh_copy(self.plan.graph._state).items():
+            setattr(self.s, name, value)
+        self.s._random, self.s._tally, self.s._view = QuickRandom(self.streams), self.tally, None
+        self.set_period(self.stop.warmup, self.stop.horizon)
+
+    def set_period(self, warmup: float, horizon: float) -> None:
+        """Measures cover the time after ``warmup``, up to and including ``horizon``."""
+        self.warmup, self.horizon = self.s._warmup, self.s._horizon = warmup, horizon
+        self.opening = warmup * (1 + ROUNDING) if warmup > 0 else -1.0
+        self.closing = horizon * (1 + ROUNDING)
+        self.s._now, self.s._counting = self.now, self.now > self.opening
+
+    def next_time(self) -> float:
+        if self.events.at_once:
+            return self.now
+        return self.events.later[0][0] if self.events.later else math.inf  # type: ignore[no-any-return]
+
+    def advance(self, limit: float, budget: int) -> int:
+        """Fire up to ``budget`` events due by ``limit``, and say how the world stands."""
+        at_once, later = self.events.at_once, self.events.later
+        try:
+            while self.status == RUNNING and budget > 0:
+                if at_once:
+                    self.fire(at_once.popleft())
+                    budget -= 1
+                    continue
+                entry = later[0] if later else _NEVER
+                time = entry[0]
+                if time > limit:
+                    break
+                if time > self.closing or entry is _NEVER:
+                    self._run_out()
+                    break
+                if time > self.now:
+                    self.patience[entry[3]] -= 1
+                    if self.patience[entry[3]] < 0:
+                        return PAUSED
+                    self._move_clock(time)
+                later.pop(0)
+                if self.events.searches[entry[3]]:
+                    self.events.forget(entry)
+                self.fire(entry)
+                budget -= 1
+        except Exception as error:
+            self._fail(error)
+        return self.status
+
+    def fire(self, entry: Entry) -> None:
+        """Change the state, record the measures, take the edges."""
+        self.firing = entry
+        vertex, attributes = self.plan.vertices[entry[3]], entry[4]
+        s, streams = self.s, self.streams
+        streams.current, streams.attributes = vertex.stream, attributes
+        self.doing = step = vertex.change
+        step.function(s, *attributes)
+        if vertex.probes and s._counting:
+            self._record(vertex, attributes)
+        for link in vertex.links:
+            streams.current, streams.attributes = link.stream, attributes
+            if link.when is not None:
+                self.doing = link.when
+                if not link.when.function(s, *attributes):
+                    continue
+            self._take(link, attributes)
+        for step in self.plan.afterwards:
+            self.doing = step
+            step.function(s)
+        self._count(vertex)
+
+    def _record(self, vertex: Vertex, attributes: tuple[Any, ...]) -> None:
+        for probe in vertex.probes:
+            self.streams.current = probe.stream
+            if probe.when is not None:
+                self.doing = probe.when
+                if not probe.when.function(self.s, *attributes):
+                    continue
+            self.doing = probe.value
+            self.tally[2 * probe.index] += probe.value.function(self.s, *attributes)
+            self.tally[2 * probe.index + 1] += 1
+
+    def _take(self, link: Link, attributes: tuple[Any, ...]) -> None:
+        s = self.s
+        passed: tuple[Any, ...] = ()
+        if link.attributes or link.edge.cancels:
+            values = {}
+            for position, step in zip(link.positions, link.attributes, strict=True):
+                self.doing = step
+                values[position] = step.function(s, *attributes)
+            if link.edge.cancels:
+                return self._cancel(link, values)
+            passed = tuple(map(values.__getitem__, range(len(values))))
+        delay = 0.0
+        if link.timing is not None:
+            self.doing, self.streams.attributes = link.timing, passed + self.plan.padding
+            delay, added = link.timing.function(s, *attributes)
+            passed += added
+        elif link.delay is not None:
+            self.doing, self.streams.attributes = link.delay, passed
+            delay = link.delay.function(s, *attributes)
+        if type(delay) is not float or not delay >= 0:
+            delay = _as_delay(delay)
+        self.scheduled += 1
+        self.delays += delay
+        entry = (self.now + delay, link.rank, self.scheduled, link.target, passed)
+        if link.rank == 0 and self.plan.has_express_lane:
+            self.events.at_once.append(entry)
+        elif delay < math.inf:
+            self.events.add(entry)
+
+    def _cancel(self, link: Link, wanted: dict[int, Any]) -> None:
+        matches = self.events.matching(link.target, wanted)
+        if len(matches) > 1 and not link.edge.cancels_all:
+            self.contested[link.target] = 1
+        for entry in matches[: None if link.edge.cancels_all else 1]:
+            self.events.remove(entry)
+
+    def _count(self, vertex: Vertex) -> None:
+        stop = self.stop
+        self.fired = fired = self.fired + 1
+        if stop.counted in (vertex.index, stopping.ANY_EVENT):
+            self.counted += 1
+            self.instant_began = self.last_counted = fired
+            if self.counted >= stop.count:
+                self.status = ENDED
+                return
+        elif self.plan.predicate is not None:
+            self.doing, self.streams.current = self.plan.predicate, "until"
+            if self.doing.function(self.s):
+                self.status = ENDED
+                return
+        if fired - self.instant_began >= stopping.MAX_AT_ONE_TIME:
+            self.status = stopping.STUCK
+        elif fired - self.last_counted >= stop.max_events and self.next_time() < math.inf:
+            self.status = stopping.ENDLESS
+        elif self.scheduled - fired > stop.max_pending < len(self.events):
+            self.status = stopping.CROWDED
+
+    def _move_clock(self, time: float) -> None:
+        self.tally_until(time)
+        self.now = self.s._now = time
+        self.s._counting = time > self.opening
+        self.instant_began = self.fired
+
+    def tally_until(self, time: float) -> None:
+        """Bring the measures over time up to date. The state has stood since the last event."""
+        elapsed = time - self.tallied_until
+        if elapsed > 0:
+            self.tallied_until = time
+            for probe in self.plan.over_time:
+                self.doing = probe.value
+                self.tally[2 * probe.index] += probe.value.function(self.s) * elapsed
+
+    def _run_out(self) -> None:
+        if self.horizon < math.inf:
+            self.tally_until(self.horizon)
+            self.now = self.s._now = self.horizon
+        self.status = ENDED
+
+    def report(self, row: list[float], start: int) -> bool:
+        """Write the clock, the events fired, the measures and the tallies; or fail."""
+        values = [self.now, self.fired]
+        try:
+            for probe in self.plan.probes:
+                self.doing, self.streams.current = probe.value, probe.stream
+                value = measured(probe, self.s)
+                values += value.tolist() if isinstance(value, Tangent) else [float(value_of(value))]
+            values += map(float, self.tally)
+        except Exception as error:
+            self._fail(error)
+            return False
+        row[start : start + len(values)] = values
+        return True
+
+    def _fail(self, cause: Exception) -> None:
+        is_ours = isinstance(cause, SimulationError)
+        problem = str(cause) if is_ours else explain(cause, self.plan.graph._state, self.params)
+        event = self.plan.vertices[self.firing[3]].event
+        own = event.parameters[: len(event.parameters) - self.plan.added]
+        values = dict(zip(own, self.firing[4], strict=False))
+        values |= {name: getattr(self.s, name, None) for name in self.plan.own_variables}
+        shown = ", ".join(f"{name}={_SHORT.repr(value_of(x))}" for name, x in values.items())
+        self.status = FAILED
+        self.error = SimulationError(
+            f"At time {self.now:g}, in {self.doing.where}: {problem}"
+            + (shown and f"\nValues: {shown}")
+        )
+        self.error.__cause__ = cause
+
+    def failure(self) -> SimulationError:
+        """The error to raise when the status is none of running, paused and ended."""
+        if self.status == FAILED and self.error is not None:
+            return self.error
+        event = self.plan.vertices[self.firing[3]].event.name
+        return self.stop.limit_error(self.status, self.now, event)
+
+
+_NEVER: Entry = (math.inf, 0, 0, 0, ())
+_SHORT = reprlib.Repr()
+
+
+def _as_delay(delay: Any) -> float:
+    if not (isinstance(delay, numbers.Real) and float(delay) >= 0):
+        raise SimulationError(f"the delay is {delay}, but must be a number, zero or more.")
+    return float(delay)
