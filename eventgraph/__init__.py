@@ -4,10 +4,11 @@ from ._derivatives.rewrite import ipa
 from ._errors import BiasWarning, EventGraphError, ModelError, ModelWarning, SimulationError
 from ._eventgraph import EventGraph
 from ._experiments.estimates import Derivative, Estimate
+from ._experiments.gradient import gradient
 from ._experiments.results import Result
 from ._experiments.simulate import simulate
 from ._experiments.stepping import Simulation
-from ._model.parts import Event
+from ._model.parts import Event, State
 from ._model.stopping import after
 from ._numbers.rules import register_derivative
 
@@ -23,7 +24,9 @@ __all__ = [
     "Result",
     "Simulation",
     "SimulationError",
+    "State",
     "after",
+    "gradient",
     "ipa",
     "register_derivative",
     "simulate",

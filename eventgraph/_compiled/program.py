@@ -11,7 +11,7 @@ from .._llvm.library import Instance, Library, Pool
 from .._llvm.translator import definitions
 from .._model.plan import name_key
 from .._model.stopping import Stop
-from .._tracing.shapes import Slot
+from .._tracing.shapes import PackedLine
 from .._tracing.tracer import Trace
 from . import world
 from .lines import Line
@@ -32,8 +32,9 @@ def program_for(trace: Trace) -> "Program":
     return Program(trace)
 
 
-def _line(pool: Pool, width: int, count: int, cells: list[float]) -> Instance:
-    return pool.build(Line, width=width, count=count, room=1 << count.bit_length(), cells=cells)
+def _line(pool: Pool, line: PackedLine) -> Instance:
+    room = 1 << line.count.bit_length()
+    return pool.build(Line, width=line.item.width, count=line.count, room=room, cells=line.cells)
 
 
 class Program:
@@ -43,15 +44,13 @@ class Program:
         self.trace = trace
         memory = trace.memory
         self.library = _compile(str(ModelSource(trace)), memory.widening.lanes)
-        self.lines: list[tuple[Slot, int, list[float]]] = []
-        self.cells = np.array(
-            [
-                c
-                for name, slot in memory.variables.items()
-                for c in slot.pack(memory.initial[name], self.lines)
-            ],
-            float,
-        )
+        self.lines: list[PackedLine] = []
+        cells: list[float] = []
+        for name, slot in memory.variables.items():
+            cells += slot.pack(memory.initial[name], self.lines)
+            for line in self.lines:
+                line.variable = line.variable or name
+        self.cells = np.array(cells, float)
         first = trace.plan.first
         record: list[float] = [first.index]
         for name, slot in memory.records[first.index].items():
@@ -60,7 +59,7 @@ class Program:
 
     def blueprint(self, pool: Pool, params: Mapping[str, Any], stop: Stop) -> Instance:
         trace = self.trace
-        lines = [_line(pool, item.width, count, cells) for item, count, cells in self.lines]
+        lines = [_line(pool, line) for line in self.lines]
         return pool.build(
             world.Blueprint,
             **{entry.__name__: self.library.addresses[entry] for entry in _ENTRIES},

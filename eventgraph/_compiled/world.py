@@ -6,7 +6,7 @@ once, and reaches those three through the blueprint.
 
 import math
 from collections.abc import Callable
-from typing import Protocol
+from typing import Protocol, cast
 
 from .._model.stopping import (
     ANY_EVENT,
@@ -44,7 +44,7 @@ class Model(Protocol):
     def measure(self, w: "World", row: list[float], start: int) -> bool: ...
 
 
-model: Model
+model = cast(Model, None)  # the translator links in the real one
 
 
 class Blueprint:

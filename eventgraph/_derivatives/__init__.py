@@ -1,1 +1,1 @@
-"""The IPA rewrite, and the phantoms that account for what it misses."""
+"""The IPA rewrite."""

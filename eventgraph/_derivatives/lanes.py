@@ -13,11 +13,11 @@ Names = str | Iterable[str] | None
 
 class Lane(NamedTuple):
     parameter: str
-    index: tuple[int, ...]
+    position: tuple[int, ...]
 
     @property
     def label(self) -> str:
-        return self.parameter + (f"[{', '.join(map(str, self.index))}]" if self.index else "")
+        return self.parameter + (f"[{', '.join(map(str, self.position))}]" if self.position else "")
 
 
 def chosen_parameters(params: Mapping[str, Any], wrt: Names) -> tuple[str, ...]:

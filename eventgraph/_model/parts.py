@@ -3,7 +3,10 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import CodeType
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
+
+# For annotating the `s` of model functions. Its attributes are the graph's own names.
+State: TypeAlias = Any
 
 MeasureKind = Literal["time_average", "integral", "final", "average", "total", "rate"]
 OVER_TIME = ("time_average", "integral")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import SimulationError
-from .notes import COMPARISON, EQUALITY, STEP
+from .notes import COMPARISON, EQUALITY, SINGULARITY, STEP
 from .number import Function, Number, apply, choose, holds, select
 from .rules import RULES
 from .watching import watcher
@@ -82,7 +82,7 @@ class Dual(Number):
             ratio = self.value / other.value
             return Dual(ratio, (self.tangent - other.tangent * ratio) * (1.0 / other.value))
         if isinstance(other, REALS):
-            return Dual(self.value / other, self.tangent * (1.0 / other))
+            return Dual(self.value / other, self.tangent * (1.0 / value_of(other)))
         return NotImplemented
 
     def __rtruediv__(self, other: Any) -> Any:
@@ -223,7 +223,11 @@ class Dual(Number):
             for x, partial in zip(arguments, RULES[function], strict=True)
             if isinstance(x, Dual)
         ]
-        return Dual(result, sum(terms[1:], terms[0]))
+        tangent = sum(terms[1:], terms[0])
+        listener = watcher.get()
+        if listener and not isinstance(tangent, Number) and not np.isfinite(tangent).all():
+            listener.decide(SINGULARITY, "the call", values[0], 0.0, tangent)
+        return Dual(result, tangent)
 
     def __deepcopy__(self, memo: dict[Any, Any]) -> "Dual":
         """Duals never change. A copy asked for under ``SLIDE`` moves along its tangent."""

@@ -10,6 +10,7 @@ COMPARISON = 0
 STEP = 1  # one side of a floor, a ceiling or a rounding
 EQUALITY = 2  # noted only when it holds
 OUTCOME = 3  # another value that a discrete draw might have taken
+SINGULARITY = 4  # no decision: a function whose slope is not finite
 
 DISCRETE = -1  # in place of a draw's family
 
@@ -86,6 +87,6 @@ class Notes:
         decision.margin = margin
         decision.size = size
         decision.draws = self.drawn
-        if kind != EQUALITY or margin == 0.0:
+        if kind != SINGULARITY and (kind != EQUALITY or margin == 0.0):
             self.decided += 1
         return decision.slope

@@ -208,7 +208,7 @@ class Slot:
             raise Untraceable("changes the length of an array, or of a list of containers")
         self.become(Line(list, self.shape.item))
 
-    def pack(self, value: Any, lines: list[tuple["Slot", int, list[float]]]) -> list[float]:
+    def pack(self, value: Any, lines: list["PackedLine"]) -> list[float]:
         """The cells that hold a plain value. Each line's own cells are added to ``lines``."""
         if self.labels and (value is None or isinstance(value, str | enum.Enum)):
             return [self.labels.index(value)] + [0.0] * self._shape_width()
@@ -223,7 +223,8 @@ class Slot:
             case Array(_, _, item):
                 return [cell for x in value for cell in item.pack(x, lines)]
             case Line(_, item):
-                lines.append((item, len(value), [c for x in value for c in item.pack(x, lines)]))
+                items = [cell for x in value for cell in item.pack(x, lines)]
+                lines.append(PackedLine(item, len(value), items))
                 return [len(lines) - 1]
         return cells
 
@@ -245,6 +246,14 @@ class Slot:
             case Line(_, item) as line:
                 return line.make([item.unpack(iter(x), lines) for x in lines(int(next(cells)))])
         return None
+
+
+@dataclass
+class PackedLine:
+    item: Slot
+    count: int
+    cells: list[float]
+    variable: str = ""
 
 
 def _is_wide(value: Any) -> bool:

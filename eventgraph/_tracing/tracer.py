@@ -212,7 +212,9 @@ class TracedState:
         return self._tracer.read(name)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name != "_view":
+        if name == "_view":
+            vars(self)[name] = value
+        else:
             self._tracer.write(name, value)
 
 

@@ -1,0 +1,156 @@
+"""One pass of the phantoms over a job's replications, and what it shows."""
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._derivatives.lanes import Lane
+from .._derivatives.rewrite import THINNED, rewrite
+from .._model.plan import Plan
+from .._model.stopping import ANY_EVENT, NO_EVENT
+from .._model.tallies import CLOCK, FIRED, FIRST_MEASURE
+from .._phantoms import interface
+from .._phantoms.batches import EscortedPythonBatch, Found
+from .._phantoms.findings import KINDS
+from .._phantoms.relevance import Relevance, relevance
+from .._tracing.cache import cached_trace
+from .._tracing.symbols import Untraceable
+from .job import Job
+from .replications import Replicated, replicate
+
+_KINDS = {
+    **dict.fromkeys(("time_average", "integral"), interface.OVER_TIME),
+    **dict.fromkeys(("total", "rate"), interface.SUM),
+    "average": interface.AVERAGE,
+    "final": interface.FINAL,
+}
+
+
+@dataclass(frozen=True)
+class Effort:
+    """See ``Settings``."""
+
+    effort: float
+    burst: float
+    is_thorough: bool = False
+    is_exact: bool = False
+    margins: tuple[float, ...] = (0.0,) * interface.SITES
+    opaque: frozenset[int] = frozenset()
+
+
+GLANCE = Effort(0.004, 6.0)
+CHECK = Effort(0.04, 20.0)
+CORRECTION = Effort(2.0, 40.0, is_thorough=True)
+
+
+class Pass:
+    """Arrays are by replication, measure and lane, except ``jumps``, which is by kind first."""
+
+    def __init__(self, done: Replicated, is_escorted: bool = True) -> None:
+        derivation = done.job.graph._derivation
+        assert derivation is not None
+        self.done, self.rows = done, done.rows
+        count, measures, lanes = (
+            len(self.rows),
+            len(derivation.accumulators),
+            len(derivation.labels),
+        )
+        values, ipa, tallies, corrections = np.split(
+            self.rows[:, FIRST_MEASURE:],
+            np.cumsum([measures, measures * lanes, 4 * measures]),
+            axis=1,
+        )
+        self.values = values
+        self.ipa = ipa.reshape(count, measures, lanes)
+        self.totals, self.counts = tallies[:, : 2 * measures : 2], tallies[:, 1 : 2 * measures : 2]
+        self.jumps = np.zeros((KINDS, measures, lanes), bool)
+        self.interior = self.edges = np.zeros_like(self.ipa)
+        if is_escorted:
+            self.found = Found.merged([chunk.findings for chunk in done.chunks])
+            self.interior, self.edges = corrections.reshape(count, 2, lanes, measures).transpose(
+                1, 0, 3, 2
+            )
+            sizes, self.sites = (
+                x.reshape(KINDS, lanes, measures).transpose(0, 2, 1)
+                for x in (self.found.sizes, self.found.sites)
+            )
+            self.jumps = sizes > self._least_jumps(derivation.original)[:, None]
+
+    def _least_jumps(self, graph: Any) -> Any:
+        """By measure, the difference below which a pair differs only by having been nudged."""
+        fired = self.rows[:, FIRED].mean()
+        kinds = np.array([_KINDS[m.kind] for m in graph._measures.values()])
+        amounts = np.where(kinds == interface.FINAL, np.nan_to_num(self.values), self.totals)
+        per_event = np.abs(amounts).mean(axis=0) / fired
+        unit = np.where(kinds == interface.OVER_TIME, self.rows[:, CLOCK].mean() / fired, 1.0)
+        floor = np.where(per_event > 0, np.minimum(1e-6 * unit, 1e-2 * per_event), 1e-6 * unit)
+        return np.maximum(1e-5 * per_event, floor)
+
+
+def run_pass(
+    job: Job, lanes: tuple[Lane, ...], effort: Effort | None, indices: range, workers: Any
+) -> Pass:
+    """With no ``effort``, plain IPA with no phantoms."""
+    graph = rewrite(job.graph, job.params, lanes, watched=effort is not None)
+    if effort is None:
+        return Pass(replicate(replace(job, graph=graph), indices, workers), is_escorted=False)
+    thinned = [effort.is_thorough and i not in effort.opaque for i in range(len(graph._events))]
+    watched = replace(job, graph=graph, params={**job.params, THINNED: np.array(thinned, float)})
+    relevant = _relevance(job)
+    settings = _settings(watched, lanes, effort, relevant)
+    return Pass(replicate(watched, indices, workers, functools.partial(_batch, relevant, settings)))
+
+
+def _relevance(job: Job) -> Relevance:
+    try:
+        return _relevance_of(cached_trace(job.graph, job.params, job.stop.predicate))
+    except Untraceable:
+        return Relevance(tuple(job.graph._state))
+
+
+_relevance_of = functools.lru_cache(maxsize=64)(relevance)
+
+
+def _settings(
+    job: Job, lanes: tuple[Lane, ...], effort: Effort, relevant: Relevance
+) -> dict[str, Any]:
+    assert job.graph._derivation is not None
+    kinds = [measure.kind for measure in job.graph._derivation.original._measures.values()]
+    stop, events = job.stop, len(job.graph._events)
+    floors = [-math.inf] * (2 * len(kinds)) + [entry.floor for entry in relevant.entries]
+    grows_with_run = bool({"final", "total", "integral"} & set(kinds))
+    return {
+        "lanes": len(lanes),
+        "scales": [abs(float(np.asarray(job.params[name])[index])) or 1.0 for name, index in lanes],
+        "events": events,
+        "opaque": [int(i in effort.opaque) for i in range(events)],
+        "thinned": job.params[THINNED].astype(int).tolist(),
+        "measures": len(kinds),
+        "kinds": [_KINDS[kind] for kind in kinds],
+        "ledger": len(floors),
+        "floors": floors,
+        "row_width": FIRST_MEASURE + len(kinds) * (5 + len(lanes)),
+        "is_thorough": effort.is_thorough,
+        "is_exact": effort.is_exact,
+        "count": stop.count,
+        "last_counts": 8 if stop.counted in (ANY_EVENT, NO_EVENT) else 2,
+        "does_count_matter": stop.counted != NO_EVENT and (grows_with_run or effort.is_exact),
+        "has_predicate": stop.predicate is not None,
+        "has_edges": any(_KINDS[kind] != interface.OVER_TIME for kind in kinds),
+        "effort": effort.effort,
+        "burst": effort.burst,
+        "margins": list(effort.margins),
+    }
+
+
+def _batch(relevant: Relevance, settings: Mapping[str, Any], job: Job) -> Any:
+    if job.backend == "python":
+        plan = Plan(job.graph, job.stop.predicate)
+        return EscortedPythonBatch(plan, job.params, job.stop, relevant, settings)
+    from .._phantoms.compiled_batch import EscortedCompiledBatch
+
+    return EscortedCompiledBatch(job.program(), job.params, job.stop, relevant, settings)

@@ -1,0 +1,59 @@
+"""Finds where a derivative became infinite or NaN."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._errors import SimulationError
+from .._model.stopping import RUNNING
+from .._numbers.notes import SINGULARITY
+from .._numbers.watching import Sites, watcher
+from .._python.world import World
+from .passes import Pass
+
+_SEARCHED = 2_000_000  # events
+
+
+class _Detective:
+    """Remembers the last place where a function's slope was not finite."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._sites = Sites()
+        self.culprit = ""
+
+    def draw(self, family: int, a: Any, b: Any, value: Any) -> Any:
+        return value
+
+    def decide(self, kind: int, what: str, margin: Any, size: Any, slope: Any) -> None:
+        if kind == SINGULARITY:
+            place = self._sites.names[self._sites.here(what, self._world.doing.where)]
+            self.culprit = (
+                f" At time {self._world.now:g}, {place} has no finite slope at {margin:g}."
+            )
+
+
+def check_finite(run: Pass, indices: range) -> None:
+    is_wrong = ~np.isfinite(run.ipa) & np.isfinite(run.values)[:, :, None]
+    if not is_wrong.any():
+        return
+    replication, m, lane = np.argwhere(is_wrong)[0]
+    job = run.done.job
+    assert job.graph._derivation is not None
+    measure, accumulator = list(job.graph._derivation.accumulators.items())[m]
+    world = job.world()
+    world.restart(job.key, indices[replication])
+    detective = _Detective(world)
+    token = watcher.set(detective)
+    try:
+        while world.fired < _SEARCHED and np.isfinite(getattr(world.s, accumulator)).all():
+            if world.advance(math.inf, 1) != RUNNING:
+                world.report([], 0)
+                break
+    finally:
+        watcher.reset(token)
+    raise SimulationError(
+        f"The derivative of {measure!r} by {job.graph._derivation.labels[lane]} is not finite."
+        f"{detective.culprit} Keep the argument away from that point, or use method='fd'."
+    )

@@ -1,0 +1,165 @@
+"""From what the phantoms found to a derivative's samples, status and reasons."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._derivatives.lanes import Lane
+from .._model.tallies import FIRED
+from .._phantoms import findings as kinds
+from .._tracing.cache import survey
+from .estimates import Estimate, Status, worst
+from .job import Job
+from .passes import CHECK, CORRECTION, GLANCE, Effort, Pass, run_pass
+
+_EDGES = [kind for kind in range(kinds.KINDS) if kinds.is_at_edge(kind)]
+_INTERIOR = [kind for kind in range(kinds.TIE) if not kinds.is_at_edge(kind)]
+_SHORT_RUN = 400  # events
+_FEW_OBSERVATIONS = 100
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """For one measure and one lane."""
+
+    samples: Any
+    status: Status
+    reasons: tuple[str, ...] = ()
+
+
+def differentiate(
+    job: Job, lanes: tuple[Lane, ...], corrects: bool, indices: range, workers: Any
+) -> tuple[Pass, list[list[Verdict]]]:
+    """A first pass looks for jumps. Where it finds some, a second can correct for them."""
+    reach = survey(job.graph, job.stop.predicate)
+    if obstacle := next(iter(reach.escapes + reach.effects), None):
+        first = run_pass(job, lanes, None, indices, workers)
+        reason = f"no phantom could look for jumps, because {obstacle}"
+        return first, [
+            [Verdict(x, "biased", (reason,)) for x in row] for row in first.ipa.transpose(1, 2, 0)
+        ]
+    first = _settled(job, lanes, CHECK if corrects else GLANCE, indices, workers)
+    suspects = _suspects(job, first)
+    second = None
+    if corrects and suspects.any() and not first.done.is_interrupted:
+        job = replace(first.done.job, graph=job.graph, params=job.params)
+        second = _settled(job, lanes, _correction(job, first), indices, workers)
+    last = second or first
+    verdicts = []
+    for m in range(first.ipa.shape[1]):
+        row = []
+        for lane in range(len(lanes)):
+            is_revised = second is not None and _needs(first, second, suspects, m, lane)
+            verdict = _verdict(job, last if is_revised else first, m, lane, corrects, is_revised)
+            row.append(replace(verdict, samples=verdict.samples[: len(last.rows)]))
+        verdicts.append(row)
+    return last, verdicts
+
+
+def _settled(
+    job: Job, lanes: tuple[Lane, ...], effort: Effort, indices: range, workers: Any
+) -> Pass:
+    """Cancelling the earliest of several events tells the model about the others' times."""
+    result = run_pass(job, lanes, effort, indices, workers)
+    contested = frozenset(np.flatnonzero(result.found.contested).tolist())
+    if contested <= effort.opaque or result.done.is_interrupted:
+        return result
+    return _settled(job, lanes, replace(effort, opaque=contested | effort.opaque), indices, workers)
+
+
+def _suspects(job: Job, first: Pass) -> Any:
+    """By measure and lane, whether a second pass is called for."""
+    fired = first.rows[:, FIRED].mean()
+    # A count of something rare moves only by jumps, which a sample could easily have missed.
+    observed = np.count_nonzero(first.totals, axis=0) > 0
+    sums = np.array([m.kind in ("total", "rate", "average") for m in job.graph._measures.values()])
+    amounts = np.minimum(first.counts, np.abs(first.totals)).mean(axis=0)
+    is_rare = sums & observed & (amounts < 0.01 * fired)
+    is_flat = ~np.nan_to_num(first.ipa).any(axis=0)
+    return first.jumps[_INTERIOR].any(axis=0) | (is_rare[:, None] & is_flat)
+
+
+def _correction(job: Job, first: Pass) -> Effort:
+    found = first.found
+    means = found.margin_sums / np.maximum(found.margin_counts, 1)
+    # Rounded, so that the order in which workers added them up cannot show.
+    margins = np.where(
+        found.margin_counts >= 5, 2 ** (np.round(4 * np.log2(means + 1e-300)) / 4), 0
+    )
+    averages = [m.kind == "average" for m in job.graph._measures.values()]
+    has_few = (first.counts.mean(axis=0)[averages] < _FEW_OBSERVATIONS / 2).any()
+    return replace(
+        CORRECTION,
+        is_exact=bool(has_few or first.rows[:, FIRED].mean() < _SHORT_RUN),
+        margins=tuple(margins.tolist()),
+        opaque=frozenset(np.flatnonzero(found.contested).tolist()),
+    )
+
+
+def _needs(first: Pass, second: Pass, suspects: Any, m: int, lane: int) -> bool:
+    """Postponing an event changes even a smooth measure, so that alone is no sign of a jump."""
+    others = [kind for kind in _INTERIOR if kind != kinds.RATE]
+    if first.jumps[_INTERIOR, m, lane].any() or second.jumps[others, m, lane].any():
+        return True
+    is_flat = not np.nan_to_num(first.ipa[:, m, lane]).any()
+    return bool(suspects[:, lane].any() and is_flat and second.jumps[kinds.RATE, m, lane])
+
+
+def _verdict(job: Job, run: Pass, m: int, lane: int, corrects: bool, is_thorough: bool) -> Verdict:
+    found = np.flatnonzero(run.jumps[:, m, lane]).tolist()
+    samples = run.ipa[:, m, lane]
+    if is_thorough:
+        samples = samples + run.interior[:, m, lane]
+    if set(found) & set(_EDGES) and _do_edges_matter(job, run, m, lane, samples):
+        samples = samples + run.edges[:, m, lane] if corrects else samples
+    else:
+        found = [kind for kind in found if kind not in _EDGES]
+    statuses: list[Status] = []
+    for kind in found:
+        is_counted = kind < kinds.TIE and (is_thorough or (corrects and kind in _EDGES))
+        statuses.append(
+            "biased"
+            if not is_counted
+            else "corrected"
+            if kind < kinds.NEAR_THRESHOLD
+            else "approximate"
+        )
+    reasons = [_reason(job, run, kind, int(run.sites[kind, m, lane])) for kind in found]
+    return Verdict(samples, worst(statuses), tuple(reasons))
+
+
+def _do_edges_matter(job: Job, run: Pass, m: int, lane: int, rest: Any) -> bool:
+    """One observation more or less hardly moves a long average, unless it is trending. The
+    term for it is then left out, since it would add much noise and next to nothing else."""
+    measure = list(job.graph._measures.values())[m]
+    if measure.kind != "average" or run.counts[:, m].mean() < _FEW_OBSERVATIONS:
+        return True
+    edges, others = Estimate(run.edges[:, m, lane]), Estimate(rest)
+    low, high = edges.interval(0.9999)
+    return bool((low > 0 or high < 0) and abs(edges.mean) > 0.25 * others.stderr)
+
+
+def _reason(job: Job, run: Pass, kind: int, site: int) -> str:
+    events = list(job.graph._events)
+    place = run.found.site_names.get(site, "a change in the order of events")
+    if kind in (kinds.RACE, kinds.LAST_RACE, kinds.NEAR_RACE, kinds.TIED_RACE):
+        first, second = (events[i] for i in divmod(site, len(events)))
+        place = f"events {first!r} and {second!r} do not commute"
+    elif kind in (kinds.EDGE, kinds.NEAR_EDGE):
+        place = f"event {events[site // 2]!r} can cross the end of the {'warm-up' if site % 2 else 'run'}"
+    elif kind == kinds.RATE:
+        place = f"the path jumps as event {events[site]!r} comes more or less often"
+    near = " (no density is at hand, so near misses stand in)"
+    return place + {
+        kinds.THRESHOLD: " can flip",
+        kinds.OUTCOME: " has probabilities that move with the parameter",
+        kinds.LAST_RACE: " at the end of the run",
+        kinds.NEAR_THRESHOLD: " can flip" + near,
+        kinds.NEAR_RACE: near,
+        kinds.NEAR_EDGE: near,
+        kinds.TIE: " is an exact tie, so there is no derivative: the parameter acts as a count, "
+        "or sits on a step",
+        kinds.TIED_RACE: " and are due at exactly the same time, so there is no derivative",
+        kinds.UNTESTED: " leads to a phantom that failed, so its effect is unknown",
+    }.get(kind, "")

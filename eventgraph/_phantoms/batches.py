@@ -1,0 +1,79 @@
+"""Batches of replications with phantoms, on either executor."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._model.plan import Plan
+from .._model.stopping import Stop
+from .._numbers.watching import Sites, watcher
+from .._python.runtime import PythonBatch
+from .escort import Escort
+from .interface import Settings
+from .python_world import CopyableWorld
+from .relevance import Relevance
+
+
+@dataclass
+class Found:
+    """A batch's ``Findings``, as arrays, and what else the run learnt."""
+
+    sizes: Any
+    sites: Any
+    margin_sums: Any
+    margin_counts: Any
+    contested: Any
+    site_names: Mapping[int, str]
+
+    @staticmethod
+    def merged(parts: list["Found"]) -> "Found":
+        sizes, sites = np.array([p.sizes for p in parts]), np.array([p.sites for p in parts])
+        return Found(
+            sizes.max(axis=0),
+            np.take_along_axis(sites, sizes.argmax(axis=0)[None], axis=0)[0],
+            sum(p.margin_sums for p in parts),
+            sum(p.margin_counts for p in parts),
+            sum(p.contested for p in parts),
+            {site: name for p in parts for site, name in p.site_names.items()},
+        )
+
+
+def full_width(settings: Mapping[str, Any]) -> int:
+    return int(settings["row_width"] + 2 * settings["lanes"] * settings["measures"])
+
+
+class EscortedPythonBatch(PythonBatch):
+    world: CopyableWorld
+
+    def __init__(
+        self,
+        plan: Plan,
+        params: Mapping[str, Any],
+        stop: Stop,
+        relevance: Relevance,
+        settings: Mapping[str, Any],
+    ) -> None:
+        super().__init__(CopyableWorld(plan, params, stop, relevance, Sites()))
+        self._width = full_width(settings)
+        filled = Settings()
+        vars(filled).update(settings)
+        self._escort = Escort(filled, self.world)
+
+    def start(self, seed: int, first: int, count: int) -> None:
+        self.start_on(self._escort, seed, first, count, self._width)
+
+    def work(self, budget: int) -> int:
+        try:
+            return super().work(budget)
+        finally:
+            watcher.set(None)  # in case of Ctrl-C
+
+    def findings(self) -> Found:
+        findings = self._escort.bench.findings
+        arrays = findings.sizes, findings.sites, findings.margin_sums, findings.margin_counts
+        sizes, sites, sums, counts = map(np.array, arrays)
+        return Found(
+            sizes, sites, sums, counts, np.array(self.world.contested), self.world.sites.names
+        )

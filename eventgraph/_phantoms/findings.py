@@ -1,0 +1,105 @@
+"""What the pairs have shown: corrections to add, and the largest jump of each kind. Kernel code."""
+
+from .._model.tallies import FIRST_MEASURE
+from .interface import SITES, Copyable, Settings
+
+# Kinds of jump. These are corrected exactly:
+THRESHOLD = 0
+OUTCOME = 1
+RACE = 2
+RATE = 3
+EDGE = 4  # a race with the end of the run or of the warm-up
+LAST_RACE = 5  # a race to be the event that ends the run
+# these from near misses:
+NEAR_THRESHOLD = 6
+NEAR_RACE = 7
+NEAR_EDGE = 8
+# and these not at all:
+TIE = 9
+TIED_RACE = 10
+UNTESTED = 11
+KINDS = 12
+
+
+def is_at_edge(kind: int) -> bool:
+    return kind in (EDGE, LAST_RACE, NEAR_EDGE)
+
+
+class Findings:
+    settings: Settings
+    width: int  # of a difference: the ledger's entries, then the measures
+    sums: list[float]  # by interior or edge, lane and column, for this replication
+    # By kind, lane and measure, for the whole batch.
+    sizes: list[float]
+    sites: list[int]
+    # By site, for the whole batch.
+    margin_sums: list[float]
+    margin_counts: list[float]
+    above: list[float]
+    below: list[float]
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.width = settings.ledger + settings.measures
+        self.sums = [0.0] * (2 * settings.lanes * self.width)
+        self.sizes = [0.0] * (KINDS * settings.lanes * settings.measures)
+        self.sites = [0] * (KINDS * settings.lanes * settings.measures)
+        self.margin_sums = [0.0] * SITES
+        self.margin_counts = [0.0] * SITES
+        self.above = [0.0] * settings.row_width
+        self.below = [0.0] * settings.row_width
+
+    def restart(self) -> None:
+        for i in range(2 * self.settings.lanes * self.width):
+            self.sums[i] = 0.0
+
+    def add(self, kind: int, weights: list[float], difference: list[float]) -> None:
+        lanes = self.settings.lanes
+        first = lanes if is_at_edge(kind) else 0
+        for column in range(self.width):
+            if difference[column] != 0.0:
+                for lane in range(lanes):
+                    self.sums[(first + lane) * self.width + column] += (
+                        weights[lane] * difference[column]
+                    )
+
+    def note(self, kind: int, site: int, weights: list[float], measure: int, size: float) -> None:
+        for lane in range(self.settings.lanes):
+            i = (kind * self.settings.lanes + lane) * self.settings.measures + measure
+            if weights[lane] != 0.0 and size > self.sizes[i]:
+                self.sizes[i] = size
+                self.sites[i] = site
+
+    def note_untested(self, site: int, weights: list[float]) -> None:
+        for measure in range(self.settings.measures):
+            self.note(UNTESTED, site, weights, measure, 1e300)
+
+    def report(self, world: Copyable, row: list[float], start: int) -> None:
+        """Write each lane's corrections to the measures: the interior ones, then the edges'."""
+        ledger, measures = self.settings.ledger, self.settings.measures
+        parts = 2 * self.settings.lanes
+        for part in range(parts):
+            for m in range(measures):
+                row[start + part * measures + m] = self.sums[part * self.width + ledger + m]
+        for entry in range(ledger):
+            is_used = False
+            for part in range(parts):
+                is_used = is_used or self.sums[part * self.width + entry] != 0.0
+            if is_used:
+                self.spread(world, entry, row, start)
+
+    def spread(self, world: Copyable, entry: int, row: list[float], start: int) -> None:
+        """Turn the corrections to an entry into corrections to the measures that depend on it."""
+        measures = self.settings.measures
+        value = world.entry(entry)
+        step = 1e-5 * (abs(value) if abs(value) > 1e-9 else 1.0)
+        world.set_entry(entry, value + step)
+        is_known = world.report(self.above, 0)
+        world.set_entry(entry, value - step)
+        is_known = world.report(self.below, 0) and is_known
+        world.set_entry(entry, value)
+        for m in range(measures):
+            slope = (self.above[FIRST_MEASURE + m] - self.below[FIRST_MEASURE + m]) / (2.0 * step)
+            if is_known and slope == slope:
+                for part in range(2 * self.settings.lanes):
+                    row[start + part * measures + m] += slope * self.sums[part * self.width + entry]

@@ -1,0 +1,136 @@
+"""What the phantoms need from an executor, and from whoever starts them. Kernel code."""
+
+from typing import Protocol
+
+from .._numbers.notes import Notes
+from .._numbers.uniforms import Coupling
+
+NO_CLOCK = 0
+SITES = 256  # tables of sites are indexed by a site's remainder
+
+
+class Pending:
+    """An event in the list. Unless ``family`` is NO_CLOCK, its time is ``origin + scale * z``."""
+
+    event: int
+    time: float
+    key: float  # of its attributes
+    slope: list[float]  # G
+    family: int
+    origin: float
+    z: float
+    scale: float
+    a: float
+    b: float
+    scale_slope: list[float]
+    a_slope: list[float]
+    b_slope: list[float]
+
+
+class Copyable(Protocol):
+    """A world that runs a watched rewrite.
+
+    Its ledger is its tallies, then the running sums in its state that only feed final measures.
+    """
+
+    status: int
+    now: float
+    fired: int
+    counted: int
+    delays: float
+    warmup: float
+    horizon: float
+    opening: float
+    closing: float
+    patience: list[int]
+    contested: list[int]
+
+    def restart(self, seed: int, replication: int) -> None: ...
+
+    def advance(self, limit: float, budget: int) -> int: ...
+
+    def report(self, row: list[float], start: int) -> bool: ...
+
+    def next_time(self) -> float: ...
+
+    def tally_until(self, time: float) -> None: ...
+
+    def set_period(self, warmup: float, horizon: float) -> None: ...
+
+    def twin(self) -> "Copyable":
+        """Another world for the same job."""
+
+    def copy_from(self, other: "Copyable") -> None: ...
+
+    def size(self) -> int:
+        """Pending events and items in lines, on which the cost of a copy depends."""
+
+    def is_between_instants(self) -> bool: ...
+
+    def listen(self, notes: Notes, is_on: bool) -> None: ...
+
+    def couple(self, coupling: Coupling, is_on: bool) -> None: ...
+
+    def sort(self) -> int:
+        """Number the pending events in firing order, and count them."""
+
+    def read(self, index: int, pending: Pending) -> None:
+        """Index 0 is always the next event. Others need a ``sort`` first."""
+
+    def move(self, index: int, time: float) -> None:
+        """Reschedule an event. The numbering stands until ``reorder``, which must follow."""
+
+    def reorder(self) -> None: ...
+
+    def slide(self, lane: int, distance: float) -> float:
+        """Move each dual along its tangent, and return how far that would move the clock."""
+
+    def shift_clock(self, shift: float) -> None: ...
+
+    def entry(self, index: int) -> float: ...
+
+    def set_entry(self, index: int, value: float) -> None: ...
+
+    def has_state_of(self, other: "Copyable", tolerance: float) -> bool:
+        """Whether all that bears on the future is equal, the event list aside."""
+
+    def has_events_of(self, other: "Copyable", tolerance: float) -> bool: ...
+
+
+class Settings:
+    lanes: int
+    scales: list[float]  # each lane's parameter's size
+    events: int
+    # By event: whether its clock is not to be trusted; whether its rate is differentiated by
+    # postponing it, instead of through G.
+    opaque: list[int]
+    thinned: list[int]
+    measures: int
+    kinds: list[int]
+    ledger: int
+    floors: list[float]  # below which a difference in an entry may yet change a decision
+    row_width: int
+    # Correct the derivatives, instead of only looking for jumps.
+    is_thorough: bool
+    # Follow pairs to the end unless their ledgers agree too, because the run is too short to
+    # treat the measures as linear in the ledger.
+    is_exact: bool
+    count: int  # at which the run ends, as in `eg.after`
+    last_counts: int  # how many before the end are always looked at
+    does_count_matter: bool
+    has_predicate: bool
+    has_edges: bool  # whether a measure can jump as an event crosses the end of the run
+    effort: float  # events of phantoms for each event of the run
+    burst: float  # more of the same, early in the run
+    margins: list[float]  # each site's typical margin, or 0 if it is unknown
+
+
+# Kinds of measure.
+OVER_TIME = 0
+SUM = 1
+AVERAGE = 2
+FINAL = 3
+
+
+def is_close(a: float, b: float, tolerance: float) -> bool:
+    return a == b or abs(a - b) <= tolerance + 1e-13 * abs(a)

@@ -1,0 +1,250 @@
+"""Runs two phantoms side by side until they meet, and works out their difference. Kernel code."""
+
+import math
+
+from .._model.stopping import ENDED, RUNNING
+from .._model.tallies import FIRST_MEASURE
+from .._numbers.uniforms import Coupling, Stream
+from .._numbers.variates import EXPONENTIAL
+from .interface import AVERAGE, FINAL, Copyable, Pending, Settings, is_close
+
+CHUNK = 256  # the most events that count as one instant
+FIRST_STAGE = 32
+LONG = 1000  # events, after which even a pair that differs may be ended at random
+# A pair's chance of going on to a stage twice as long.
+QUIET_SURVIVAL = 0.25
+LONG_SURVIVAL = 0.6
+
+
+class Pair:
+    settings: Settings
+    a: Copyable
+    b: Copyable
+    random: Stream
+    coupling: Coupling
+    tolerance: float  # within which two numbers, or two times, are the same
+    weight: float  # makes up for the pairs that were ended at random
+    # a less b: in the ledger's entries, and then, if they reach the end, in the measures.
+    difference: list[float]
+    banked: list[float]
+    sizes: list[float]  # of the jump in each measure
+    cost: float
+    a_row: list[float]
+    b_row: list[float]
+    ours: Pending
+    theirs: Pending
+    room: int
+    is_shared: list[int]  # for each of a's pending events, and then b's
+
+    def __init__(self, settings: Settings, world: Copyable, random: Stream) -> None:
+        self.settings = settings
+        self.a = world.twin()
+        self.b = world.twin()
+        self.random = random
+        self.coupling = Coupling()
+        self.difference = [0.0] * (settings.ledger + settings.measures)
+        self.banked = [0.0] * settings.ledger
+        self.sizes = [0.0] * settings.measures
+        self.a_row = [0.0] * settings.row_width
+        self.b_row = [0.0] * settings.row_width
+        self.ours = Pending()
+        self.theirs = Pending()
+        self.room = 0
+
+    def copy_from(self, world: Copyable) -> None:
+        self.a.copy_from(world)
+        self.b.copy_from(world)
+
+    def run(self, fired: int, tolerance: float) -> bool:
+        """Follow the phantoms, which parted after ``fired`` events. False if one fails."""
+        a, b = self.a, self.b
+        self.begin(tolerance)
+        stage = FIRST_STAGE
+        is_in_step = False
+        while True:
+            time = min(self.next_time(a), self.next_time(b))
+            if a.status > ENDED or b.status > ENDED:
+                return False
+            if time == math.inf:
+                return self.close()
+            if a.status == RUNNING and b.status == RUNNING and a.fired > fired:
+                if not is_in_step:
+                    self.synchronise()
+                if self.have_met():
+                    self.bank(max(a.now, b.now))
+                    self.size_up_finals(False)
+                    return True
+            age = a.fired + b.fired - 2 * fired
+            if age >= stage:
+                stage = 2 * age
+                if not self.survives(age, self.bank(max(a.now, b.now)) or a.fired != b.fired):
+                    return True
+            is_in_step = self.live_through(time + tolerance)
+
+    def begin(self, tolerance: float) -> None:
+        self.tolerance = tolerance
+        self.weight = 1.0
+        self.cost = 4.0 + 0.5 * self.a.size()
+        self.a.couple(self.coupling, True)
+        self.b.couple(self.coupling, True)
+        for i in range(self.settings.ledger):
+            self.difference[i] = self.banked[i] = 0.0
+        for m in range(self.settings.measures):
+            self.difference[self.settings.ledger + m] = self.sizes[m] = 0.0
+
+    def next_time(self, world: Copyable) -> float:
+        """Ends a world that has nothing left to do."""
+        if world.status != RUNNING:
+            return math.inf
+        time = world.next_time()
+        if time <= world.closing and time < math.inf:
+            return time
+        world.advance(math.inf, 1)
+        return math.inf
+
+    def live_through(self, limit: float) -> bool:
+        """Fire one instant in each, and say whether they scheduled alike."""
+        a, b = self.a, self.b
+        a.delays = b.delays = 0.0
+        self.cost -= a.fired + b.fired
+        self.coupling.begin_instant()
+        a.advance(limit, CHUNK)
+        self.coupling.following = True
+        b.advance(limit, CHUNK)
+        self.cost += a.fired + b.fired
+        return is_close(a.delays, b.delays, self.tolerance)
+
+    def have_met(self) -> bool:
+        a, b, settings = self.a, self.b, self.settings
+        if a.size() != b.size() or (settings.does_count_matter and a.counted != b.counted):
+            return False
+        self.cost += 0.05 * a.size()
+        if not (
+            a.is_between_instants()
+            and b.is_between_instants()
+            and a.has_state_of(b, self.tolerance)
+        ):
+            return False
+        if settings.is_exact:
+            self.catch_up(max(a.now, b.now))
+        for i in range(settings.ledger):
+            could_matter = settings.is_exact or min(a.entry(i), b.entry(i)) <= settings.floors[i]
+            if could_matter and not is_close(a.entry(i), b.entry(i), self.tolerance):
+                return False
+        return a.has_events_of(b, self.tolerance)
+
+    def survives(self, age: int, is_lively: bool) -> bool:
+        chance = 1.0 if age < LONG else LONG_SURVIVAL
+        if not (is_lively or self.settings.is_exact):
+            chance = QUIET_SURVIVAL
+        self.weight /= chance
+        return self.random.uniform() < chance
+
+    def catch_up(self, time: float) -> None:
+        if self.a.status == RUNNING:
+            self.a.tally_until(min(time, self.a.horizon))
+        if self.b.status == RUNNING:
+            self.b.tally_until(min(time, self.b.horizon))
+
+    def bank(self, time: float) -> bool:
+        """Count what the ledgers have drifted apart since last time, and say if they have."""
+        self.catch_up(time)
+        has_drifted = False
+        for i in range(self.settings.ledger):
+            apart = self.a.entry(i) - self.b.entry(i)
+            if abs(apart) < 1e-13 * abs(self.a.entry(i)):
+                apart = 0.0
+            has_drifted = has_drifted or abs(apart - self.banked[i]) > self.tolerance
+            self.difference[i] += self.weight * (apart - self.banked[i])
+            self.banked[i] = apart
+        for m in range(self.settings.measures):
+            self.sizes[m] = max(self.sizes[m], abs(self.banked[2 * m]))
+            if self.settings.kinds[m] == AVERAGE and self.banked[2 * m + 1] != 0.0:
+                self.sizes[m] = 1e30
+        return has_drifted
+
+    def size_up_finals(self, is_over: bool) -> None:
+        differs = is_over
+        for i in range(2 * self.settings.measures, self.settings.ledger):
+            differs = differs or self.banked[i] != 0.0
+        if differs:
+            is_known = is_over or (self.a.report(self.a_row, 0) and self.b.report(self.b_row, 0))
+            for m in range(self.settings.measures):
+                if is_over or self.settings.kinds[m] == FINAL:
+                    apart = self.apart(m) if is_known else 1e30
+                    self.sizes[m] = max(self.sizes[m], abs(apart))
+
+    def apart(self, measure: int) -> float:
+        apart = self.a_row[FIRST_MEASURE + measure] - self.b_row[FIRST_MEASURE + measure]
+        return apart if apart == apart else 0.0
+
+    def close(self) -> bool:
+        """Both have ended, so the measures' own difference replaces the ledgers'."""
+        if not (self.a.report(self.a_row, 0) and self.b.report(self.b_row, 0)):
+            return False
+        self.bank(0.0)
+        self.size_up_finals(True)
+        for i in range(self.settings.ledger):
+            self.difference[i] -= self.weight * self.banked[i]
+        for m in range(self.settings.measures):
+            self.difference[self.settings.ledger + m] = self.weight * self.apart(m)
+        return True
+
+    def synchronise(self) -> None:
+        """Draw afresh each exponential clock that the other phantom lacks, and like ones alike.
+
+        They have no memory, so each phantom keeps its law, and the two meet far sooner.
+        """
+        a, b = self.a, self.b
+        ours, theirs = self.ours, self.theirs
+        count, total = a.sort(), a.sort() + b.sort()
+        self.cost += 0.25 * total
+        self.mark_shared(count, total)
+        now = max(a.now, b.now)
+        for i in range(total):
+            if self.is_shared[i] == 0:
+                world, index = (a if i < count else b), (i if i < count else i - count)
+                world.read(index, ours)
+                start = max(now, ours.origin)
+                time = start - ours.scale * math.log(self.random.uniform())
+                world.move(index, time)
+                for j in range(count if i < count else total, total):
+                    if self.is_shared[j] == 0:
+                        b.read(j - count, theirs)
+                        if self.are_alike() and is_close(
+                            max(now, theirs.origin), start, self.tolerance
+                        ):
+                            b.move(j - count, time)
+                            self.is_shared[j] = 1
+                            break
+        a.reorder()
+        b.reorder()
+
+    def are_alike(self) -> bool:
+        ours, theirs = self.ours, self.theirs
+        is_same_event = ours.event == theirs.event and ours.key == theirs.key
+        return is_same_event and is_close(ours.scale, theirs.scale, self.tolerance)
+
+    def mark_shared(self, count: int, total: int) -> None:
+        """Mark what must be left alone: events due together in both, and those with memory."""
+        ours, theirs = self.ours, self.theirs
+        if total > self.room:
+            self.room = 2 * total
+            self.is_shared = [0] * self.room
+        for j in range(count, total):
+            self.b.read(j - count, theirs)
+            self.is_shared[j] = 0 if self.is_memoryless(theirs) else 1
+        j = count
+        for i in range(count):
+            self.a.read(i, ours)
+            self.is_shared[i] = 0 if self.is_memoryless(ours) else 1
+            while j < total and self.is_shared[i] == 0:
+                self.b.read(j - count, theirs)
+                if theirs.time > ours.time + self.tolerance:
+                    break
+                if theirs.event == ours.event and is_close(theirs.time, ours.time, self.tolerance):
+                    self.is_shared[i] = self.is_shared[j] = 1
+                j += 1
+
+    def is_memoryless(self, pending: Pending) -> bool:
+        return pending.family == EXPONENTIAL and self.settings.opaque[pending.event] == 0

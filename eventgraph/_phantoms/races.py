@@ -1,0 +1,170 @@
+"""Decisions about the order of events, and of an event and the end of the run. Kernel code."""
+
+import math
+
+from .._numbers import variates
+from .bench import NEAR, WIDE, Bench, kernel
+from .findings import EDGE, LAST_RACE, NEAR_EDGE, NEAR_RACE, RACE, RATE, TIED_RACE
+from .interface import NO_CLOCK, Copyable, Pending, Settings
+
+
+class Races:
+    bench: Bench
+    settings: Settings
+    world: Copyable
+    first: Pending
+    rival: Pending
+    still: list[float]  # the slope of a fixed time
+
+    def __init__(self, bench: Bench) -> None:
+        self.bench = bench
+        self.settings = bench.settings
+        self.world = bench.world
+        self.first = Pending()
+        self.rival = Pending()
+        self.still = [0.0] * bench.settings.lanes
+
+    def has_clock(self, pending: Pending) -> bool:
+        return pending.family != NO_CLOCK and self.settings.opaque[pending.event] == 0
+
+    def is_thinned(self, pending: Pending) -> bool:
+        is_exponential = pending.family == variates.EXPONENTIAL
+        return is_exponential and self.settings.thinned[pending.event] != 0
+
+    def inspect(self, is_last: bool) -> None:
+        """Set the event that is about to fire against each of the others."""
+        first, rival = self.first, self.rival
+        count = self.world.sort()
+        self.world.read(0, first)
+        if self.is_thinned(first):
+            self.postpone()
+        for i in range(1, count):
+            self.world.read(i, rival)
+            site = first.event * self.settings.events + rival.event
+            # Where both have clocks, the same boundary is also seen from its other side.
+            share = 0.5 if self.has_clock(first) else 1.0
+            if self.has_clock(rival):
+                self.race(LAST_RACE if is_last else RACE, site, i, first.slope, share)
+            for lane in range(self.settings.lanes):
+                self.bench.weights[lane] = rival.slope[lane] - first.slope[lane]
+            is_new = self.bench.boundaries.is_new(rival.time - first.time, self.bench.weights)
+            if is_new and not (self.has_clock(first) or self.has_clock(rival)):
+                self.near_race(site, i)
+
+    def race(self, kind: int, site: int, index: int, slope: list[float], share: float) -> None:
+        """The rival might have fired just now, as its hazard tells."""
+        bench, rival = self.bench, self.rival
+        family, a, b = rival.family, rival.a, rival.b
+        z = (bench.time - rival.origin) / rival.scale
+        by_scale = 0.0 if self.is_thinned(rival) else z - rival.z
+        by_a = variates.slope_by_a(family, a, b, z) - variates.slope_by_a(family, a, b, rival.z)
+        by_b = variates.slope_by_b(family, a, b, z) - variates.slope_by_b(family, a, b, rival.z)
+        for lane in range(self.settings.lanes):
+            by_shape = by_a * rival.a_slope[lane] + by_b * rival.b_slope[lane]
+            had_it = rival.slope[lane] + by_scale * rival.scale_slope[lane] + rival.scale * by_shape
+            bench.weights[lane] = had_it - slope[lane]
+        reach = bench.reach(rival.time)
+        density = share * variates.hazard(family, a, b, z) / rival.scale if reach > 0.0 else 0.0
+        chance = bench.takes(kind, site, density * reach)
+        if chance > 0.0:
+            bench.scale_weights(density / chance)
+            bench.pair.copy_from(self.world)
+            self.straddle(index, bench.time)
+            bench.compare(kind, site, self.world.fired, bench.nudge(), bench.nudge())
+
+    def straddle(self, index: int, time: float) -> None:
+        """Have an event fire just after ``time`` in one phantom, and just before in the other."""
+        pair, nudge = self.bench.pair, self.bench.nudge()
+        pair.a.sort()
+        pair.a.move(index, time + nudge)
+        pair.a.reorder()
+        pair.b.sort()
+        pair.b.move(index, max(pair.b.now, time - nudge))
+        pair.b.reorder()
+
+    def near_race(self, site: int, index: int) -> None:
+        bench, pair = self.bench, self.bench.pair
+        margin = self.rival.time - self.first.time
+        reach = bench.reach(0.0)
+        if not margin < WIDE * reach:
+            return
+        window = min(bench.window(self.world, reach), 0.5 * bench.gap)
+        kind = TIED_RACE if margin < bench.nudge() else NEAR_RACE
+        chance = bench.takes(kind, site, reach / window) if margin < window else 0.0
+        if chance > 0.0:
+            distance = -margin / bench.weights[bench.steepest]
+            bench.scale_weights(0.5 * kernel(margin, window) / chance)
+            pair.a.copy_from(self.world)
+            time = self.first.time + bench.slide(pair.a, distance, True)
+            pair.b.copy_from(pair.a)
+            self.straddle(self.find_again(index), time)
+            noise = bench.nudge() + bench.slide_error(distance)
+            bench.compare(kind, site, self.world.fired, bench.nudge(), noise)
+
+    def find_again(self, index: int) -> int:
+        """The rival, in a phantom whose list has been slid: the first like it, after the first."""
+        world, other = self.bench.pair.a, self.bench.other
+        for i in range(1, world.sort()):
+            world.read(i, other)
+            is_alike = other.event == self.rival.event and other.key == self.rival.key
+            if (
+                is_alike
+                and other.slope[self.bench.steepest] == self.rival.slope[self.bench.steepest]
+            ):
+                return i
+        return index
+
+    def postpone(self) -> None:
+        """A longer mean thins an exponential event out: now and then, it does not fire yet."""
+        bench, first = self.bench, self.first
+        for lane in range(self.settings.lanes):
+            bench.weights[lane] = -first.scale_slope[lane]
+        chance = bench.takes(RATE, first.event, bench.reach(-bench.time) / first.scale)
+        if chance > 0.0:
+            bench.scale_weights(1.0 / (first.scale * chance))
+            bench.pair.copy_from(self.world)
+            later = bench.pair.b
+            later.sort()
+            later.move(0, first.time - first.scale * math.log(bench.random.uniform()))
+            later.reorder()
+            bench.compare(RATE, first.event, self.world.fired, 0.0, 0.0)
+
+    def inspect_edge(self, time: float) -> None:
+        """Set the end of the run, or of the warm-up, against each pending event."""
+        self.bench.look_at(time, 1.0)
+        for i in range(self.world.sort()):
+            self.world.read(i, self.rival)
+            if self.has_clock(self.rival):
+                self.race(
+                    EDGE, self.edge_site(self.rival, time < self.world.horizon), i, self.still, 1.0
+                )
+
+    def edge_site(self, pending: Pending, is_warmup: bool) -> int:
+        return 2 * pending.event + (1 if is_warmup else 0)
+
+    def inspect_near_edge(self, time: float) -> None:
+        """The next event has no clock, but might have fallen outside the measured period."""
+        bench, first, world = self.bench, self.first, self.world
+        world.read(0, first)
+        if self.has_clock(first) or time <= world.opening:
+            return
+        bench.look_at(time, 1.0)
+        for lane in range(self.settings.lanes):
+            bench.weights[lane] = first.slope[lane]
+        reach = bench.reach(0.0)
+        window = NEAR * min(reach, world.horizon - world.warmup)
+        is_warmup = world.warmup > 0.0 and time - world.warmup < window
+        margin = time - world.warmup if is_warmup else max(0.0, world.horizon - time)
+        site = self.edge_site(first, is_warmup)
+        chance = bench.takes(NEAR_EDGE, site, reach / window) if margin < window else 0.0
+        if chance > 0.0:
+            bench.scale_weights(kernel(margin, window) / chance)
+            nudge = bench.nudge() + 2e-12 * time
+            bench.pair.copy_from(world)
+            if is_warmup:
+                bench.pair.a.set_period(time - nudge, world.horizon)
+                bench.pair.b.set_period(time + nudge, world.horizon)
+            else:
+                bench.pair.a.set_period(world.warmup, time - nudge)
+                bench.pair.b.set_period(world.warmup, time + nudge)
+            bench.compare(NEAR_EDGE, site, world.fired, nudge, nudge)

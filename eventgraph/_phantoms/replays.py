@@ -1,0 +1,126 @@
+"""Lives one instant again, with a draw changed or the parameters slid. Kernel code."""
+
+import math
+
+from .._model.stopping import ENDED
+from .._numbers.notes import COMPARISON, DISCRETE, STEP, Notes
+from .._numbers.variates import is_above, is_below
+from .interface import Copyable, Settings
+from .pairs import CHUNK
+
+LOOK_BACK = 16  # draws that a margin is tested for depending on
+
+
+class Probe:
+    """How each margin of an instant responds to one of its draws."""
+
+    instant: int
+    draw: int
+    room: int
+    slopes: list[float]  # NaN where the response is not linear
+
+
+class Replays:
+    before: Copyable  # the world just before the instant
+    notes: Notes  # what really happened in it
+    scratch: Copyable
+    replayed: Notes
+    row: list[float]
+    instant: int
+    count: int
+    probes: list[Probe]
+
+    def __init__(self, settings: Settings, world: Copyable) -> None:
+        self.before = world.twin()
+        self.notes = Notes(settings.lanes)
+        self.scratch = world.twin()
+        self.replayed = Notes(settings.lanes)
+        self.row = [0.0] * settings.row_width
+        self.instant = self.count = 0
+        self.probes = [Probe()] * LOOK_BACK
+        for i in range(LOOK_BACK):
+            self.probes[i] = Probe()
+            self.probes[i].instant = self.probes[i].room = 0
+
+    def live(self, world: Copyable, notes: Notes, draw: int, value: float) -> None:
+        """Fire the next instant; or, in a world that has ended, take the final measures."""
+        notes.restart(draw, value)
+        world.listen(notes, True)
+        if world.status == ENDED:
+            world.report(self.row, 0)
+        else:
+            world.advance(world.next_time(), CHUNK)
+        world.listen(notes, False)
+
+    def replay(self, draw: int, value: float) -> None:
+        self.count += 1
+        self.scratch.copy_from(self.before)
+        self.live(self.scratch, self.replayed, draw, value)
+
+    def agreed(self) -> int:
+        """How many decisions the last replay reached by the same way as the real instant."""
+        for i in range(min(self.notes.decided, self.replayed.decided)):
+            real, again = self.notes.decisions[i], self.replayed.decisions[i]
+            if real.site != again.site or real.draws != again.draws:
+                return i
+            if real.kind in (COMPARISON, STEP) and (real.margin > 0.0) != (again.margin > 0.0):
+                return i + 1
+        return min(self.notes.decided, self.replayed.decided)
+
+    def probe(self, draw: int) -> Probe:
+        probe = self.probes[draw % LOOK_BACK]
+        if probe.instant != self.instant or probe.draw != draw:
+            probe.instant, probe.draw = self.instant, draw
+            if probe.room < self.notes.decided:
+                probe.room = 2 * self.notes.decided
+                probe.slopes = [0.0] * probe.room
+            family, z = self.notes.draws[draw].family, self.notes.draws[draw].value
+            step = 1e-4 * max(abs(z), 0.01)
+            if is_above(family, z + 2.0 * step) or not self.measure(probe, step):
+                self.measure(probe, -0.4 * z if is_below(family, z - 2.0 * step) else -step)
+        return probe
+
+    def measure(self, probe: Probe, step: float) -> bool:
+        """False if so small a step still changed the course of the instant."""
+        z, count = self.notes.draws[probe.draw].value, self.notes.decided
+        self.replay(probe.draw, z + step)
+        agreed = self.agreed()
+        moves = False
+        for i in range(count):
+            change = math.nan
+            if i < agreed:
+                change = self.replayed.decisions[i].margin - self.notes.decisions[i].margin
+                change = 0.0 if abs(change) <= self.rounding(i) else change
+            probe.slopes[i] = change / step
+            moves = moves or change != 0.0
+        if moves:
+            self.replay(probe.draw, z + 2.0 * step)
+            agreed = min(agreed, self.agreed())
+            for i in range(count):
+                if probe.slopes[i] != 0.0:
+                    probe.slopes[i] = (
+                        self.if_linear(i, probe.slopes[i], step) if i < agreed else math.nan
+                    )
+        return agreed == count
+
+    def if_linear(self, index: int, slope: float, step: float) -> float:
+        change = self.replayed.decisions[index].margin - self.notes.decisions[index].margin
+        bend = abs(change - 2.0 * step * slope)
+        return slope if bend <= 1e-7 * abs(change) + 4.0 * self.rounding(index) else math.nan
+
+    def rounding(self, index: int) -> float:
+        return 2e-15 * (self.notes.decisions[index].size + self.before.now)
+
+    def draw_behind(self, index: int) -> int:
+        """The last draw on which a margin depends, if it and those before it do so linearly."""
+        draws = self.notes.decisions[index].draws
+        for back in range(min(draws, LOOK_BACK)):
+            draw = draws - 1 - back
+            if self.notes.draws[draw].family != DISCRETE:
+                slopes = self.probe(draw).slopes
+                is_linear = slopes[index] != 0.0
+                for i in range(index + 1):
+                    is_linear = is_linear and slopes[i] == slopes[i]
+                if is_linear:
+                    return draw
+        return -1
