@@ -62,11 +62,6 @@ class Pair:
         stage = FIRST_STAGE
         is_in_step = False
         while True:
-            time = min(self.next_time(a), self.next_time(b))
-            if a.status > ENDED or b.status > ENDED:
-                return False
-            if time == math.inf:
-                return self.close()
             if a.status == RUNNING and b.status == RUNNING and a.fired > fired:
                 if not is_in_step:
                     self.synchronise()
@@ -74,6 +69,11 @@ class Pair:
                     self.bank(max(a.now, b.now))
                     self.size_up_finals(False)
                     return True
+            time = min(self.next_time(a), self.next_time(b))
+            if a.status > ENDED or b.status > ENDED:
+                return False
+            if time == math.inf:
+                return self.close()
             age = a.fired + b.fired - 2 * fired
             if age >= stage:
                 stage = 2 * age
