@@ -1,0 +1,76 @@
+"""The distributions that a graph takes by name, each set by its mean."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import eventgraph as eg
+
+from ._checks import check_now, floats, not_negative, one_of, positive
+
+Draw = Callable[[eg.State], Any]
+Formula = Callable[[Any, Any], Any]
+NAMES = ("exponential", "uniform", "gamma", "constant")
+
+
+def draw_of(argument: str, law: str | Draw, mean: str, shape: float) -> Draw:
+    """A draw whose mean is the parameter named ``mean``, or the user's own draw, checked."""
+    if callable(law):
+
+        def checked(s: eg.State) -> Any:
+            value = law(s)
+            not_negative(**{argument: value})
+            return value
+
+        return checked
+    one_of(argument, law, NAMES)
+    check_now(lambda given: positive(shape=given.shape), floats(shape=shape))
+    draws: dict[str, Draw] = {
+        "exponential": lambda s: s.random.exponential(getattr(s, mean)),
+        "uniform": lambda s: s.random.uniform(0.0, 2 * getattr(s, mean)),
+        "gamma": lambda s: s.random.gamma(shape, getattr(s, mean) / shape),
+        "constant": lambda s: getattr(s, mean),
+    }
+    return draws[law]
+
+
+def squared_variation(argument: str, law: str, shape: float) -> float:
+    """The variance over the square of the mean."""
+    one_of(argument, law, NAMES)
+    return {"exponential": 1.0, "uniform": 1 / 3, "gamma": 1 / shape, "constant": 0.0}[law]
+
+
+class Formulas(NamedTuple):
+    """What the hand-derived estimators must know of a law D, as functions of x >= 0 and E[D]."""
+
+    density: Formula
+    tail: Formula  # P(D > x)
+    excess: Formula  # E[max(D - x, 0)]
+
+
+def formulas_of(argument: str, law: Any, shape: float) -> Formulas:
+    one_of(argument, law, ("exponential", "uniform", "gamma"))
+    if law == "uniform":
+        return Formulas(
+            lambda x, mean: 1 / (2 * mean) if x < 2 * mean else 0.0,
+            lambda x, mean: max(1 - x / (2 * mean), 0.0),
+            lambda x, mean: mean * max(1 - x / (2 * mean), 0.0) ** 2,
+        )
+    if law == "gamma" and shape % 1 != 0:
+        raise eg.ModelError(f"This estimator needs a whole shape for its formulas, not {shape}.")
+    phases = int(shape) if law == "gamma" else 1
+
+    def phases_passed(x: Any, mean: Any) -> list[Any]:
+        """The chances that 0, 1, ... of the law's exponential phases have ended by x."""
+        chances = [math.exp(-x * phases / mean)]
+        for n in range(1, phases):
+            chances = [*chances, chances[-1] * x * phases / mean / n]
+        return chances
+
+    return Formulas(
+        lambda x, mean: phases_passed(x, mean)[-1] * phases / mean,
+        lambda x, mean: sum(phases_passed(x, mean)),
+        lambda x, mean: sum(
+            chance * mean * (1 - n / phases) for n, chance in enumerate(phases_passed(x, mean))
+        ),
+    )
