@@ -1,6 +1,7 @@
 """Discrete-event models as event graphs, with diagrams and derivatives."""
 
 from ._derivatives.rewrite import ipa
+from ._diagrams.render import render
 from ._errors import BiasWarning, EventGraphError, ModelError, ModelWarning, SimulationError
 from ._eventgraph import EventGraph
 from ._experiments.estimates import Derivative, Estimate
@@ -29,5 +30,6 @@ __all__ = [
     "gradient",
     "ipa",
     "register_derivative",
+    "render",
     "simulate",
 ]

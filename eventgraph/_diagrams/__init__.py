@@ -1,0 +1,1 @@
+"""Showing a graph: as a diagram, in English, or to networkx."""

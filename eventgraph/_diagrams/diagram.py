@@ -1,0 +1,49 @@
+"""A Graphviz diagram that needs no Graphviz to be installed."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import graphviz
+import pygraphviz
+
+
+class Diagram(graphviz.Digraph):  # type: ignore[misc]
+    """A ``Digraph`` that is laid out by pygraphviz's own Graphviz, so it needs no ``dot``."""
+
+    def pipe(
+        self,
+        format: str | None = None,
+        *_: Any,
+        engine: str | None = None,
+        encoding: str | None = None,
+        **__: Any,
+    ) -> Any:
+        format = format or self.format
+        graph = pygraphviz.AGraph(string=self.source)
+        if format == "png":
+            graph.graph_attr["dpi"] = self.graph_attr.get("dpi", "144")
+        with _without_font_warnings():
+            data = graph.draw(format=format, prog=engine or self.engine)
+        return data.decode(encoding) if encoding else data
+
+
+@contextmanager
+def _without_font_warnings() -> Iterator[None]:
+    """The bundled Fontconfig complains, from C, of system settings that are newer than it is."""
+    with ExitStack() as stack:
+        try:
+            captured = stack.enter_context(tempfile.TemporaryFile())
+            stderr = stack.enter_context(open(os.dup(2), "wb"))
+        except OSError:  # no standard error, or nowhere to divert it to
+            yield
+            return
+        os.dup2(captured.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(stderr.fileno(), 2)
+            captured.seek(0)
+            stderr.writelines(x for x in captured if not x.startswith(b"Fontconfig warning"))

@@ -1,0 +1,152 @@
+"""Sets a graph's labels in the paper's notation, as a Graphviz diagram."""
+
+import functools
+import html
+import re
+import textwrap
+from collections.abc import Iterable, Iterator
+
+from .diagram import Diagram
+from .labels import EdgeLabel, Labels, VertexLabel
+from .syntax import Line
+
+ADDED = "#c2185b"  # the colour of what the IPA rewrite adds
+_QUIET = "#666666"
+_FONT = "Helvetica"
+_WIDTH = 44  # characters, past which a line of code wraps
+_KEY_WIDTH = 100
+_MAX_INITIAL_VALUES = 10  # more than these go in the key, not in `run`
+
+_wrap = functools.partial(textwrap.wrap, break_long_words=False, break_on_hyphens=False)
+
+
+def draw(labels: Labels) -> Diagram:
+    font = {"fontname": _FONT, "fontsize": "11"}
+    diagram = Diagram(
+        "events",
+        graph_attr={**font, "rankdir": "LR", "nodesep": "0.45", "ranksep": "0.35", "pad": "0.2"},
+        node_attr={**font, "shape": "box", "style": "rounded", "margin": "0.12,0.08"},
+        edge_attr={**font, "arrowsize": "0.8"},
+    )
+    # Graphviz reads a colon in an edge's end as a port, so odd names are only ever labels.
+    ids = {
+        vertex.name: vertex.name if vertex.name.isidentifier() else f"event {index}"
+        for index, vertex in enumerate(labels.vertices)
+    }
+    run_shows_state = labels.runs_once and len(labels.initial) <= _MAX_INITIAL_VALUES
+    for vertex in sorted(labels.vertices, key=lambda vertex: vertex.name != "run"):
+        initial = labels.initial if vertex.name == "run" and run_shows_state else []
+        style = None if vertex.is_declared else "rounded,dotted"
+        diagram.node(ids[vertex.name], f"<{_vertex(vertex, initial)}>", style=style)
+    for label in labels.edges:
+        edge, table = label.edge, _edge(label, labels.t)
+        style = "dashed" if edge.cancels else None
+        diagram.edge(ids[edge.source], ids[edge.target], table and f"<{table}>", style=style)
+    if key := _key(labels, [] if run_shows_state else labels.initial):
+        diagram.graph_attr.update(label=f"<{key}>", labelloc="b")
+    return diagram
+
+
+def _vertex(vertex: VertexLabel, initial: list[Line]) -> str:
+    heading = f"<b>{_escaped(vertex.name)}</b>"
+    if vertex.parameters:
+        is_all_added = all(parameter.is_added for parameter in vertex.parameters)
+        if is_all_added:
+            heading += _marked(Line(f" ({vertex.parameters[0].text})", is_added=True))
+        else:
+            heading += f" ({', '.join(map(_marked, vertex.parameters))})"
+    rows = [_row(f'<font point-size="13">{heading}</font>')]
+    if vertex.priority:
+        rows.append(_row(_coloured(f"priority {vertex.priority:g}", _QUIET)))
+    changes = [_row(text, "left") for text in _wrapped([*initial, *vertex.changes])]
+    return _table([*rows, "<hr/>", *changes] if changes else rows, padding=2)
+
+
+def _edge(label: EdgeLabel, t: str) -> str | None:
+    """The condition in parentheses, the delay, then the attributes in a box."""
+    lines = []
+    if label.edge.cancels:
+        lines.append(Line("cancel all" if label.edge.cancels_all else "cancel"))
+    if label.condition is not None:
+        lines.append(Line(f"({label.condition})"))
+    if label.delay is not None:
+        lines.append(Line(f"{t} = {label.delay}"))
+    rows = [_row(text, _alignment(lines)) for text in _wrapped(lines)]
+    if label.attributes:
+        sign = "==" if label.edge.cancels else "="
+        passed = [
+            value if value.is_added or value.text == name else Line(f"{name} {sign} {value.text}")
+            for name, value in label.attributes
+        ]
+        colour = ADDED if all(line.is_added for line in passed) else "black"
+        box = _table((_row(text, _alignment(passed)) for text in _wrapped(passed)), 2, colour)
+        # The empty cells keep the box narrow, and clear of the edge that runs beneath it.
+        middle = f'<tr><td width="4"></td><td>{box}</td><td width="4"></td></tr>'
+        rows.append(_row(_table([middle, '<tr><td colspan="3" height="4"></td></tr>'], padding=0)))
+    return _table(rows, padding=2) if rows else None
+
+
+def _key(labels: Labels, initial: list[Line]) -> str | None:
+    """The title, the parameters, the measures, and what the rewrite's symbols mean."""
+    own = ", ".join(line.text for line in initial if not line.is_added)
+    added = ", ".join(line.text for line in initial if line.is_added)
+    sections = {
+        "parameters": [Line(", ".join(labels.parameters))],
+        "initial state": [Line(own), Line(added, is_added=True)],
+        "measures": [Line(f"{name} = {text}") for name, text in labels.measures],
+        "derivatives": [Line(f"{name} = {text}", True) for name, text in labels.derivatives],
+        "where": [Line(note, is_added=True) for note in labels.notes],
+    }
+    rows = []
+    if labels.title.strip():
+        title = f'<font point-size="13"><b>{_escaped(labels.title)}</b></font>'
+        rows.append(f'<tr><td></td><td align="left">{title}</td></tr>')
+    for heading, lines in sections.items():
+        for index, text in enumerate(_wrapped(lines, _KEY_WIDTH)):
+            side = "" if index else _coloured(f"{heading} ", _QUIET)
+            rows.append(f'<tr><td align="right">{side}</td><td align="left">{text}</td></tr>')
+    gap = '<tr><td colspan="2" height="14"></td></tr>'
+    return _table([gap, *rows], padding=2) if rows else None
+
+
+def _alignment(lines: list[Line]) -> str:
+    return "left" if any("\n" in line.text for line in lines) else "center"
+
+
+def _wrapped(lines: Iterable[Line], width: int = _WIDTH) -> Iterator[str]:
+    for line in lines:
+        for text in map(_with_minus_signs, line.text.splitlines()):
+            hanging = " " * (len(text) - len(text.lstrip()) + 6)
+            for part in _wrap(text, width, subsequent_indent=hanging):
+                words = part.lstrip(" ")
+                indent = "\N{NO-BREAK SPACE}" * (len(part) - len(words))
+                yield _marked(Line(indent + words, line.is_added))
+
+
+def _with_minus_signs(code: str) -> str:
+    """A hyphen is too short to stand beside a plus. Those in strings are left alone."""
+    return re.sub(r"""('.*'|".*")|(?<= )-(?==? )""", lambda found: found[1] or "−", code)
+
+
+def _table(rows: Iterable[str], padding: int, border: str | None = None) -> str:
+    frame = f'border="1" color="{border}"' if border else 'border="0"'
+    spacing = f'cellborder="0" cellspacing="0" cellpadding="{padding}"'
+    return f"<table {frame} {spacing}>{''.join(rows)}</table>"
+
+
+def _row(content: str, alignment: str = "center") -> str:
+    return f'<tr><td align="{alignment}">{content}</td></tr>'
+
+
+def _marked(line: Line) -> str:
+    return _coloured(line.text, ADDED) if line.is_added else _escaped(line.text)
+
+
+def _coloured(text: str, colour: str) -> str:
+    return f'<font color="{colour}">{_escaped(text)}</font>'
+
+
+def _escaped(text: str) -> str:
+    """Text that Graphviz takes neither for markup nor for an escape such as ``\\N``."""
+    visible = (c if c.isprintable() or c == "\N{NO-BREAK SPACE}" else " " for c in text)
+    return html.escape("".join(visible)).replace("\\", "\\\\")

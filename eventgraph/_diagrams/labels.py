@@ -1,0 +1,107 @@
+"""Every piece of text that shows a graph, whether it is then drawn, read out or exported."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from .._model.graph import Graph
+from .._model.parts import Edge
+from .additions import Additions
+from .formulas import Formula, Room, value_text
+from .inlining import unused_name
+from .outline import EdgeOutline, EventOutline, MeasureOutline, Outline
+from .syntax import Line
+
+IN_A_DIAGRAM = Room(lines=14, width=90)
+IN_TEXT = Room(lines=60, width=300)
+
+_MEASURED = {
+    "time_average": "time average",
+    "integral": "integral over time",
+    "final": "final value",
+    "average": "average",
+    "total": "total",
+    "rate": "total per unit time",
+}
+
+
+@dataclass(frozen=True)
+class VertexLabel:
+    name: str
+    parameters: tuple[Line, ...] = ()
+    priority: float = 0
+    changes: tuple[Line, ...] = ()
+    is_declared: bool = True  # an edge may name an event that is yet to come
+
+
+@dataclass(frozen=True)
+class EdgeLabel:
+    edge: Edge
+    condition: str | None
+    delay: str | None
+    attributes: tuple[tuple[str, Line], ...]
+
+
+class Labels:
+    """For a graph made by ``eg.ipa``, the original's labels with the additions marked."""
+
+    def __init__(self, graph: Graph, room: Room) -> None:
+        derivation = graph._derivation
+        original = derivation.original if derivation else graph
+        outline = Outline(original, room)
+        parameters = (name for event in graph._events.values() for name in event.parameters)
+        self.title = graph.name
+        self.t = unused_name("t", {*graph._state, *graph._params, *parameters})  # names a delay
+        self._added = derivation and Additions(outline, derivation, self.t)
+        # Unless it is scheduled again, `run` can be shown as setting the initial state.
+        self.runs_once = "run" in graph._events and all(e.target != "run" for e in graph._edges)
+
+        self.parameters = [f"{name} = {value_text(x)}" for name, x in original._params.items()]
+        self.initial = [Line(f"{name} = {value_text(x)}") for name, x in original._state.items()]
+        self.vertices = [*map(self._vertex, outline.events), *_undeclared(graph)]
+        self.edges = list(map(self._edge, outline.edges))
+        self.measures = [(m.measure.name, _measure_text(m)) for m in outline.measures]
+        self.derivatives: list[tuple[str, str]] = []
+        self.notes: list[str] = []
+        if self._added:
+            added = (line for vertex in self.vertices for line in vertex.changes if line.is_added)
+            self.initial += [Line(text, is_added=True) for text in self._added.initial_values()]
+            self.derivatives += self._added.derivatives()
+            self.notes += self._added.notes(uses_jumps=any("Δ" in line.text for line in added))
+
+    def _vertex(self, vertex: EventOutline) -> VertexLabel:
+        event = vertex.event
+        parameters = [
+            Line(f"{name}={value_text(event._defaults[name])}" if name in event._defaults else name)
+            for name in event.parameters
+        ]
+        changes = list(map(Line, vertex.change.lines))
+        if self._added:
+            is_first = event.name == "run" and self.runs_once
+            changes = self._added.changes(vertex, is_first)
+            parameters += [] if is_first else [Line(self._added.G, is_added=True)]
+        return VertexLabel(event.name, tuple(parameters), event.priority, tuple(changes))
+
+    def _edge(self, edge: EdgeOutline) -> EdgeLabel:
+        attributes = [(name, Line(value.text)) for name, value in edge.attributes.items()]
+        if self._added and not edge.edge.cancels:
+            attributes.append((self._added.G, Line(self._added.passed(edge), is_added=True)))
+        return EdgeLabel(edge.edge, _text(edge.when), _text(edge.delay), tuple(attributes))
+
+
+def _undeclared(graph: Graph) -> Iterator[VertexLabel]:
+    named = dict.fromkeys(end for edge in graph._edges for end in (edge.source, edge.target))
+    return (VertexLabel(name, is_declared=False) for name in named if name not in graph._events)
+
+
+def _measure_text(outline: MeasureOutline) -> str:
+    measure, value = outline.measure, outline.value.text
+    condition = f", if {outline.when.text}" if outline.when else ""
+    if value == "1" and measure.kind in ("total", "rate"):
+        per_time = " per unit time" if measure.kind == "rate" else ""
+        return f"number of {measure.at} events{per_time}{condition}"
+    place = f" at {measure.at}" if measure.at else ""
+    return f"{_MEASURED[measure.kind]} of {value}{place}{condition}"
+
+
+def _text(formula: Formula | None) -> str | None:
+    return None if formula is None else formula.text

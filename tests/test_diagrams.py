@@ -1,0 +1,168 @@
+"""``eg.render``, and graphs in a notebook."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import graphviz
+import pytest
+
+import eventgraph as eg
+from eventgraph._diagrams.drawing import ADDED
+
+SVG = "{http://www.w3.org/2000/svg}"
+
+
+def queue():
+    g = eg.EventGraph("Two servers", {"gap": 1.0, "service": 1.2}, {"waiting": 0, "free": 2})
+
+    @g.event
+    def run(s): ...
+
+    @g.event
+    def arrive(s):
+        s.waiting += 1
+
+    @g.event
+    def start(s):
+        s.waiting -= 1
+        s.free -= 1
+
+    @g.event
+    def finish(s):
+        s.free += 1
+
+    g.edge(run, arrive)
+    g.edge(arrive, arrive, delay=lambda s: s.random.exponential(s.gap))
+    g.edge(arrive, start, when=lambda s: s.free > 0)
+    g.edge(start, finish, delay=lambda s: s.random.exponential(s.service))
+    g.edge(finish, start, when=lambda s: s.waiting > 0)
+    g.time_average("queue", lambda s: s.waiting)
+    return g
+
+
+def texts(svg, added=False):
+    """The text of each vertex, of each edge and of the key, in one of the two colours."""
+    return {
+        group.findtext(f"{SVG}title"): [
+            text.text.strip()
+            for text in group.findall(f"{SVG}text")
+            if (text.get("fill") == ADDED) == added
+        ]
+        for group in ElementTree.fromstring(svg).iter(f"{SVG}g")
+    }
+
+
+def svg_of(g):
+    return eg.render(g).pipe(format="svg", encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [("q.svg", b"<?xml"), ("q.PNG", b"\x89PNG"), ("q.pdf", b"%PDF"), ("q.dot", b"digraph")],
+)
+def test_files_are_written_with_no_dot(name, start, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    assert isinstance(eg.render(queue(), tmp_path / name), graphviz.Digraph)
+    assert [file.name for file in tmp_path.iterdir()] == [name]
+    assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_a_notebook_shows_graphs_and_diagrams_with_no_dot(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    assert eg.render(queue())._repr_mimebundle_()["image/svg+xml"] == queue()._repr_svg_()
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("q.jpg", ".svg, .png"), ("q", ".svg, .png"), ("none/q.svg", "no folder"), ("d.svg", "write")],
+)
+def test_a_bad_path_is_explained(name, message, tmp_path):
+    (tmp_path / "d.svg").mkdir()
+    with pytest.raises(eg.ModelError, match=message):
+        eg.render(queue(), str(tmp_path / name))
+
+
+def test_bad_arguments_are_explained():
+    with pytest.raises(eg.ModelError, match="EventGraph"):
+        eg.render(queue)
+    with pytest.raises(eg.ModelError, match="file's name"):
+        eg.render(queue(), 3)
+
+
+def test_the_queue_is_drawn_as_in_figure_3():
+    svg = svg_of(queue())
+    shown = texts(svg)
+    assert shown["run"] == ["run", "waiting = 0", "free = 2"]
+    assert shown["start"] == ["start", "waiting −= 1", "free −= 1"]
+    assert shown["arrive->start"] == ["(free > 0)"]
+    assert shown["start->finish"] == ["t = Exp(service)"]
+    assert "queue = time average of waiting" in shown["events"]
+    assert ADDED not in svg
+
+
+def test_the_rewritten_queue_is_drawn_as_in_figure_6():
+    svg = svg_of(eg.ipa(queue(), wrt="service"))
+    added, own, original = texts(svg, added=True), texts(svg), texts(svg_of(queue()))
+    assert "dqueue/dservice = A/T" in added.pop("events")
+    assert added == {
+        "run": ["A = 0", "G = 0"],
+        "arrive": ["(G)", "A −= G"],
+        "start": ["(G)", "A += G"],
+        "finish": ["(G)"],
+        "run->arrive": ["G"],
+        "arrive->arrive": ["G"],
+        "arrive->start": ["G"],
+        "start->finish": ["G + t/service"],
+        "finish->start": ["G"],
+    }
+    assert all(own[part] == original[part] for part in added)
+
+
+def test_parameters_priorities_attributes_and_cancelling():
+    g = queue()
+    g.event(lambda s, who: None, name="leave", priority=2)
+    g.edge("arrive", "leave", delay=5, passing={"who": lambda s: s.waiting})
+    g.cancel("start", "leave", matching={"who": 1}, all=True)
+    svg = svg_of(g)
+    assert texts(svg)["leave"] == ["leave", "(who)", "priority 2"]
+    assert texts(svg)["arrive->leave"] == ["t = 5", "who = waiting"]
+    assert texts(svg)["start->leave"] == ["cancel all", "who == 1"]
+    assert svg.count("stroke-dasharray") == 1
+
+
+@pytest.mark.parametrize(
+    "name", ["a:b", "back\\", r"\N \G \n", 'say "hi"', "R&D &amp;", "<b>x</b>", "node", "größe"]
+)
+def test_odd_names_stay_text(name):
+    g = eg.EventGraph(name)
+    g.event(lambda s: None, name="run")
+    g.event(lambda s: None, name=name)
+    g.edge("run", name)
+    g.final(name, 1)
+    shown = texts(svg_of(g))
+    assert shown.pop("events") == [name, "measures", f"{name} = final value of 1"]
+    assert sorted(shown.values()) == sorted([["run"], [name], []])
+
+
+def test_a_half_built_graph_shows_in_a_notebook_but_does_not_render():
+    g = eg.EventGraph(state={"x": 0})
+    assert g._repr_svg_() is None
+    g.event(lambda s: s.misspelt, name="early")
+    g.edge("early", "later", when=lambda s, unknown: unknown, delay=lambda: 1)
+    g.average("m", "not a function", at="never")
+    assert texts(g._repr_svg_())["later"] == ["later"]
+    with pytest.raises(eg.ModelError, match="run"):
+        eg.render(g)
+
+
+def test_the_manual_runs_when_piped_to_python(tmp_path):
+    page = (Path(__file__).parents[1] / "docs" / "diagrams.md").read_text(encoding="utf-8")
+    code = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    command = [sys.executable, "-X", "utf8", "-"]
+    run = subprocess.run(command, input=code, cwd=tmp_path, capture_output=True, encoding="utf-8")
+    assert (run.returncode, run.stderr) == (0, "")
+    assert re.findall(r"```text\n(.*?)```", page, re.DOTALL)[0] in run.stdout
+    assert "G + t/service" in (tmp_path / "queue_ipa.svg").read_text(encoding="utf-8")
