@@ -149,6 +149,14 @@ def test_delays(code, label):
     assert edge_label("delay", delay=typed(f"f = lambda s: {code}")) == label
 
 
+def test_a_variable_is_told_from_an_event_parameter_of_the_same_name():
+    g = blank()
+    g.event(typed("def f(s, x):\n    s.x = x + 1"), name="e")
+    g.edge("run", "e", passing={"x": 1})
+    g.time_average("m", lambda s: s.x)
+    assert changes(eg.ipa(g, wrt="a")) == "s.x = x + 1\nA += Δf·G"
+
+
 def test_a_draw_used_twice_is_drawn_once():
     g = with_event(event("size = s.random.poisson(s.a)\ns.x += size\ns.y -= size"))
     assert changes(g) == "size = Poisson(a)\nx += size\ny -= size"

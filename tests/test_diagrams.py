@@ -121,6 +121,12 @@ def test_the_rewritten_queue_is_drawn_as_in_figure_6():
     assert all(own[part] == original[part] for part in added)
 
 
+def test_run_shows_no_placeholder_that_it_overwrites():
+    g = eg.EventGraph(params={"servers": 2}, state={"free": 0, "waiting": 0})
+    g.event(lambda s: setattr(s, "free", s.servers), name="run")
+    assert texts(svg_of(g))["run"] == ["run", "waiting = 0", "free = servers"]
+
+
 def test_parameters_priorities_attributes_and_cancelling():
     g = queue()
     g.event(lambda s, who: None, name="leave", priority=2)

@@ -13,7 +13,7 @@ from .jumps import Jumps
 from .outline import EdgeOutline, EventOutline, MeasureOutline, Outline
 from .polynomials import Polynomial
 from .slopes import ZERO, NoFormula, Slopes, moves
-from .syntax import Line, Node, block, lines_of, name
+from .syntax import Line, Node, block, lines_of, name, state_name, without_prefix
 
 MAX_FORMULA = 48  # characters, past which dt/dθ reads better than what it works out to
 
@@ -113,7 +113,7 @@ class Additions:
             raise NoFormula
         if not vertex.change.variables & watched:
             return statements
-        if f is None or statements is None:
+        if f is None or statements is None or watched & set(vertex.event.parameters):
             raise NoFormula
         fixed = {*graph._params, *vertex.event.parameters} - set(graph._state)
         lines = {variable for variable, value in graph._state.items() if _is_line(value)}
@@ -158,12 +158,14 @@ class Additions:
         return f"d{self._f(measure)}/dθ" if slope is None else str(slope)
 
     def _slopes(self, event: str | None) -> Slopes:
-        return Slopes(self._moving | self._moving_at.get(event, set()), self._clock, self._theta)
+        parameters = self._outline.parameters_of(event)
+        moving = {state_name(variable, parameters) for variable in self._moving}
+        return Slopes(moving | self._moving_at.get(event, set()), self._clock, self._theta)
 
     def _moves(self, formula: Formula, event: str | None) -> bool:
         moving = self._slopes(event).moving
         if formula.expression is None:
-            return any(name in moving for name in formula.variables)
+            return bool(formula.variables & without_prefix(moving))
         return moves(formula.expression, moving)
 
     def _spread(self) -> bool:
@@ -185,7 +187,7 @@ class Additions:
 def _receivers(formula: Formula, moving: set[str]) -> set[str]:
     """The variables in which a function may store a value that has a derivative."""
     if formula.statements is None:
-        return set(formula.variables) if formula.variables & moving else set()
+        return set(formula.variables) if formula.variables & without_prefix(moving) else set()
     for node in formula.statements.walk():
         if node.kind == "let" and moves(node.parts[0], moving):
             moving.add(node.text)
@@ -193,7 +195,7 @@ def _receivers(formula: Formula, moving: set[str]) -> set[str]:
             target, *values = reversed(node.parts) if node.kind == "assign" else node.parts
             if any(moves(value, moving) for value in values):
                 moving |= {target.root.text} if target.root.kind == "name" else formula.variables
-    return moving
+    return without_prefix(moving)
 
 
 def _increment(accumulator: str, amount: Polynomial) -> str:

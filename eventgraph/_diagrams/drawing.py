@@ -2,6 +2,7 @@
 
 import functools
 import html
+import itertools
 import re
 import textwrap
 from collections.abc import Iterable, Iterator
@@ -58,8 +59,19 @@ def _vertex(vertex: VertexLabel, initial: list[Line]) -> str:
     rows = [_row(f'<font point-size="13">{heading}</font>')]
     if vertex.priority:
         rows.append(_row(_coloured(f"priority {vertex.priority:g}", _QUIET)))
-    changes = [_row(text, "left") for text in _wrapped([*initial, *vertex.changes])]
+    changes = [_row(text, "left") for text in _wrapped(_after(initial, vertex.changes))]
     return _table([*rows, "<hr/>", *changes] if changes else rows, padding=2)
+
+
+def _after(initial: list[Line], changes: tuple[Line, ...]) -> list[Line]:
+    """The initial values, less the placeholders that ``changes`` start by overwriting."""
+    plain = itertools.takewhile(lambda line: re.fullmatch(r"\w+ = [\w.]+", line.text), changes)
+    pairs = [line.text.split(" = ") for line in plain]
+    overwritten = {name for name, _ in pairs} - {value.split(".")[0] for _, value in pairs}
+    kept = [line for line in initial if line.text.split(" = ")[0] not in overwritten]
+    if any(line.is_added for line in changes):
+        return [*kept, *changes]
+    return sorted([*kept, *changes], key=lambda line: line.is_added)
 
 
 def _edge(label: EdgeLabel, t: str) -> str | None:

@@ -14,7 +14,7 @@ from .._model.reach import Reach
 from .._tracing.symbols import Untraceable
 from .recording import MAX_ITEMS, record
 from .source import source_lines
-from .syntax import Node, Use, lines_of
+from .syntax import Node, Use, lines_of, without_prefix
 from .terms import literal
 
 
@@ -49,7 +49,7 @@ class Formula:
         nodes = list(self.statements.walk()) if self.statements else []
         targets = [node.parts[-1] for node in nodes if node.kind in ("assign", "delete")]
         targets += [node for node in nodes if node.kind == "mutation"]
-        return {target.root.text for target in targets}
+        return without_prefix(target.root.text for target in targets)
 
     @property
     def text(self) -> str:
@@ -68,11 +68,11 @@ def formula_of(
         known = {*graph._state, *graph._params, "now"}
         variables = frozenset(_mentioned(given) & known | {*parameters})
     else:
-        variables = frozenset(statements.names)
+        variables = frozenset(without_prefix(statements.names))
         lines = tuple(line.text for line in lines_of(statements))
         if room.holds(lines):
             return Formula(statements, variables, lines, True)
-    source = source_lines(given)
+    source = source_lines(given, parameters)
     if source is None or not room.holds(source):
         source = _summary(given, sorted(variables), use, room)
     return Formula(statements, variables, tuple(source), False)

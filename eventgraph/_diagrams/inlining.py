@@ -80,7 +80,7 @@ def _named(statements: Node, local_names: Mapping[str, str], taken: set[str]) ->
         elif statement.kind == "let":
             (value,) = statement.parts
             wanted = local_names.get(statement.text) or (
-                f"old_{value.text}" if value.kind == "name" else "value"
+                f"old_{value.text.removeprefix('s.')}" if value.kind == "name" else "value"
             )
             chosen = unused_name(wanted, taken)
             taken = taken | {chosen}

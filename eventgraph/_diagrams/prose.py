@@ -5,6 +5,8 @@ from collections.abc import Iterator
 
 from .labels import EdgeLabel, Labels, VertexLabel
 
+_WIDTH = 90
+
 
 def describe(labels: Labels) -> str:
     paragraphs = [
@@ -31,12 +33,7 @@ def _opening(labels: Labels) -> Iterator[str]:
 def _event(vertex: VertexLabel, labels: Labels) -> Iterator[str]:
     steps = [_edge(label, labels.t) for label in labels.edges if label.edge.source == vertex.name]
     if vertex.changes:
-        code = "\n".join(line.text for line in vertex.changes)
-        has_blocks = any(line.text.startswith(" ") for line in vertex.changes)
-        change = (
-            "\n" + textwrap.indent(code, "  ") if has_blocks else " " + code.replace("\n", "; ")
-        )
-        steps.insert(0, f"Change the state:{change}{'' if has_blocks else '.'}")
+        steps.insert(0, _change([line.text for line in vertex.changes]))
     parameters = ", ".join(parameter.text for parameter in vertex.parameters)
     remarks = {
         "as it does first at time 0": vertex.name == "run",
@@ -46,6 +43,13 @@ def _event(vertex: VertexLabel, labels: Labels) -> Iterator[str]:
     subject = f"{vertex.name}({parameters})" if parameters else vertex.name
     heading = ", ".join([f"When {subject} fires", *(r for r, holds in remarks.items() if holds)])
     yield from _listing(f"{heading}:", steps or ["Nothing changes, and nothing is scheduled."])
+
+
+def _change(lines: list[str]) -> str:
+    sentence = f"Change the state: {'; '.join(lines)}."
+    if len(sentence) <= _WIDTH and not any(line.startswith(" ") for line in lines):
+        return sentence
+    return "\n".join(_listing("Change the state:", lines))
 
 
 def _edge(label: EdgeLabel, t: str) -> str:

@@ -22,7 +22,7 @@ from .._tracing.paths import Paths, Tree
 from .._tracing.symbols import Untraceable, containers_in, is_container
 from .inlining import inlined
 from .merging import merged
-from .syntax import FALSE, NONE, TRUE, Node, Use, block, name, operation
+from .syntax import FALSE, NONE, TRUE, Node, Use, block, name, operation, state_name
 from .terms import Term, applied, literal
 
 # Far more than would fit a label. They bound the time spent on a function with long loops.
@@ -82,7 +82,7 @@ class _Recording:
             raise Untraceable("changes a container through another name after storing it")
 
     def _parameter(self, parameter: str) -> Term | None:
-        is_none = parameter in self._nullable and self._asks_if_none(parameter)
+        is_none = parameter in self._nullable and self._asks_if_none(name(parameter))
         return None if is_none else Term(self, name(parameter))
 
     def read(self, variable: str) -> Term | None:
@@ -90,16 +90,16 @@ class _Recording:
             raise Untraceable("reads an unknown variable")
         if f"s.{variable}" in self._nullable:
             if variable not in self._is_none:
-                self._is_none[variable] = self._asks_if_none(variable)
+                self._is_none[variable] = self._asks_if_none(self._variable(variable))
             if self._is_none[variable]:
                 return None
-        return self.value(name(variable))
+        return self.value(self._variable(variable))
 
     def write(self, variable: str, value: Any) -> None:
         self._is_none.pop(variable, None)
         if not isinstance(value, Term):
             self._is_none[variable] = value is None
-        self.do(Node("assign", "", (self.express(value), name(variable))))
+        self.do(Node("assign", "", (self.express(value), self._variable(variable))))
 
     def table(self, values: Any) -> Term:
         return Term(self, self.express(values))
@@ -138,8 +138,11 @@ class _Recording:
             self._stored.append((value, _contents(value)))
         return literal(value, self.express)
 
-    def _asks_if_none(self, variable: str) -> bool:
-        return bool(self.value(operation("is", name(variable), NONE)))
+    def _variable(self, variable: str) -> Node:
+        return name(state_name(variable, self._parameters))
+
+    def _asks_if_none(self, subject: Node) -> bool:
+        return bool(self.value(operation("is", subject, NONE)))
 
     def _tested_for_none(self, given: Any) -> set[str]:
         """No term can answer ``is None``, so what is asked that must fork when it is read."""

@@ -6,8 +6,10 @@ import linecache
 from types import CodeType
 from typing import Any
 
+from .syntax import state_name
 
-def source_lines(function: Any) -> list[str] | None:
+
+def source_lines(function: Any, parameters: tuple[str, ...]) -> list[str] | None:
     """The body, without ``s.``, comments or docstring. None if there is no source."""
     code = getattr(function, "__code__", None)
     if not isinstance(code, CodeType):
@@ -21,7 +23,7 @@ def source_lines(function: Any) -> list[str] | None:
         return None
     state = code.co_varnames[inspect.ismethod(function) :][:1]
     # The walk goes outside in, so of nested lambdas the last is the closest fit.
-    body = _body(_WithoutState(state).visit(found[-1]))
+    body = _body(_WithoutState(state, parameters).visit(found[-1]))
     return [line for node in body for line in ast.unparse(node).splitlines() if line]
 
 
@@ -49,10 +51,10 @@ def _body(function: ast.FunctionDef | ast.Lambda) -> list[ast.AST]:
 
 
 class _WithoutState(ast.NodeTransformer):
-    def __init__(self, state: tuple[str, ...]) -> None:
-        self._state = state
+    def __init__(self, state: tuple[str, ...], parameters: tuple[str, ...]) -> None:
+        self._state, self._parameters = state, parameters
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         if isinstance(node.value, ast.Name) and node.value.id in self._state:
-            return ast.Name(node.attr)
+            return ast.Name(state_name(node.attr, self._parameters))
         return self.generic_visit(node)

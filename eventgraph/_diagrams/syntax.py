@@ -1,7 +1,7 @@
 """The small language that labels are written in, and how it is printed."""
 
 import enum
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -107,6 +107,15 @@ TRUE, FALSE, NONE = (Node("literal", text) for text in ("True", "False", "None")
 
 def name(text: str) -> Node:
     return Node("name", text)
+
+
+def state_name(variable: str, parameters: Collection[str]) -> str:
+    """A variable keeps its ``s.`` only where an event's parameter has the same name."""
+    return f"s.{variable}" if variable in parameters else variable
+
+
+def without_prefix(names: Iterable[str]) -> set[str]:
+    return {text.removeprefix("s.") for text in names}
 
 
 def number(value: float) -> Node:

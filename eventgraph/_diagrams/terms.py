@@ -138,9 +138,13 @@ class _Member(Term):
 
 
 def _operator(sign: str, reflected: bool = False) -> Callable[[Term, Any], Term]:
-    if reflected:
-        return lambda self, other: self._make("operator", sign, other, self)
-    return lambda self, other: self._make("operator", sign, self, other)
+    def method(self: Term, other: Any) -> Term:
+        # The 0 that `sum` starts from, or a helper's scale of 1, would only be clutter.
+        if type(other) in (int, float) and (sign, other) in (("+", 0), ("*", 1)):
+            return self
+        return self._make("operator", sign, *((other, self) if reflected else (self, other)))
+
+    return method
 
 
 for _word, _sign in (_ARITHMETIC | _ORDER).items():
