@@ -1,0 +1,132 @@
+"""The SPA term of the (s, S) inventory's derivative, by every method of the paper."""
+
+import time
+from typing import Any
+
+import eventgraph as eg
+
+from .. import exact
+from .._fu_healy_inventory import fu_healy_inventory
+from .._inventory import inventory
+from .._phantom_inventory import phantom_inventory
+from .tables import SEED, Cell, Table
+
+TITLE = "Vázquez-Abad and Cepeda-Jüneman: The Phantom SPA Method"
+_PERIODS = 5000
+_DEMANDS: dict[str, dict[str, Any]] = {
+    "Exp(1/3)": {"demand": "exponential", "mean_demand": 3},
+    "Exp(1/5)": {"demand": "exponential", "mean_demand": 5},
+    "Exp(1/10)": {"demand": "exponential", "mean_demand": 10},
+    "U(0, 6)": {"demand": "uniform", "mean_demand": 3},
+    "U(0, 12)": {"demand": "uniform", "mean_demand": 6},
+    "U(0, 20)": {"demand": "uniform", "mean_demand": 10},
+}
+# As printed: left-, right- and two-sided. A star marks a wrong sign.
+_TABLE_1 = {
+    "Exp(1/3)": ("-4.680 ± 0.260", "-4.570 ± 0.100", "-4.572 ± 0.080"),
+    "Exp(1/5)": ("-2.779 ± 0.145", "-2.843 ± 0.088", "-2.837 ± 0.082"),
+    "Exp(1/10)": ("1.586 ± 0.114", "1.569 ± 0.094", "1.576 ± 0.101"),
+    "U(0, 6)": ("-5.185 ± 0.171", "-5.225 ± 0.171", "-5.261 ± 0.122"),
+    "U(0, 12)": ("-5.359 ± 0.211", "-5.312 ± 0.088", "-5.259 ± 0.044"),
+    "U(0, 20)": ("* -2.181 ± 0.100", "* -2.212 ± 0.084", "* -2.200 ± 0.079"),
+}
+# As printed: off-line and parallel, each as an estimate, its half-width and CPU seconds.
+_TABLE_2 = {
+    "Exp(1/3)": ((-4.509, 0.081, 25.54), (-4.530, 0.027, 11.91)),
+    "Exp(1/5)": ((-2.816, 0.097, 14.99), (-2.829, 0.056, 8.40)),
+    "Exp(1/10)": ((-1.488, 0.088, 10.5), (-1.497, 0.078, 6.75)),
+    "U(0, 6)": ((-5.180, 0.085, 45.91), (-5.281, 0.025, 21.69)),
+    "U(0, 12)": ((-5.234, 0.036, 11.31), (-5.232, 0.018, 7.30)),
+    "U(0, 20)": ((2.242, 0.130, 7.19), (2.224, 0.084, 5.32)),
+}
+
+
+def tables(full: bool) -> list[Table]:
+    replications = 1000 if full else 100
+    size: dict[str, Any] = {"until": _PERIODS, "replications": replications, "seed": SEED}
+    size |= {"backend": "compiled", "workers": 1}
+    sides: list[dict[str, Cell]] = []
+    methods: list[dict[str, Cell]] = []
+    gains: list[dict[str, Cell]] = []
+    wholes: list[dict[str, Cell]] = []
+    for name, demand in _DEMANDS.items():
+        truth = exact.inventory(**demand)
+        automatic = eg.gradient(inventory(**demand), wrt=["s", "S"], **size)
+        spa_term = eg.Estimate(-automatic["cost", "s"].samples)
+        for side, printed in zip(("left", "right", "both"), _TABLE_1[name], strict=True):
+            result = eg.simulate(
+                phantom_inventory(side=side, phantoms="off-line", **demand), **size
+            )
+            row: dict[str, Cell] = {"demand": name, "side": side, "paper": printed}
+            sides.append(row | _beside(truth["spa_term"], result["spa_term"], spa_term))
+        runs = []
+        for phantoms, (mean, half, _) in zip(("off-line", "parallel"), _TABLE_2[name], strict=True):
+            result, seconds = _timed(phantom_inventory(phantoms=phantoms, **demand), size)
+            runs.append((result, seconds))
+            star = "* " if mean * truth["spa_term"] < 0 else ""
+            row = {"demand": name, "phantoms": phantoms, "paper": f"{star}{mean:.3f} ± {half:.3f}"}
+            methods.append(row | _beside(truth["spa_term"], result["spa_term"], spa_term))
+        gains.append(_gain(name, runs))
+        by_hand = eg.simulate(fu_healy_inventory(**demand), **size)
+        wholes.append(
+            {
+                "demand": name,
+                "exact": truth["ipa_term"] + truth["spa_term"],
+                "parallel phantoms": _both_terms(runs[1][0]),
+                "Fu and Healy's (7)": _both_terms(by_hand),
+                "eg.gradient": automatic["cost", "S"],
+            }
+        )
+    setting = (
+        f"(s, S) = (10, 20), K = 10, h = 10, p = 50; {replications} runs of {_PERIODS:,} periods. "
+        "The SPA term is -dC/ds, which is what the eg.gradient column holds."
+    )
+    star = "* Misprint: the sign should be positive."
+    efficiency = (
+        "Efficiency is 1 / (variance × CPU time), compiling left out. Off-line runs one pair a "
+        "period, as in the paper; parallel starts one phantom an order."
+    )
+    return [
+        Table("Table 1: the SPA term of dC/dS, with off-line pairs", sides, [setting, star]),
+        Table(
+            "Table 2: the two-sided SPA term, off-line and by parallel phantoms", methods, [star]
+        ),
+        Table(
+            "Table 2's efficiency: off-line over parallel, so above 1 favours parallel",
+            gains,
+            [efficiency],
+            2,
+        ),
+        Table("The whole of dC/dS, which the paper does not print", wholes),
+    ]
+
+
+def _beside(truth: float, ours: eg.Estimate, automatic: eg.Estimate) -> dict[str, Cell]:
+    return {"exact": truth, "ours": ours, "eg.gradient": automatic}
+
+
+def _both_terms(result: eg.Result) -> eg.Estimate:
+    return eg.Estimate(result["ipa_term"].samples + result["spa_term"].samples)
+
+
+def _timed(graph: eg.EventGraph, size: dict[str, Any]) -> tuple[eg.Result, float]:
+    eg.simulate(graph, _PERIODS, replications=1, seed=SEED, backend="compiled")  # compiles it
+    began = time.process_time()
+    result = eg.simulate(graph, **size)
+    return result, max(time.process_time() - began, 1e-3)  # some clocks tick coarsely
+
+
+def _gain(name: str, runs: list[tuple[eg.Result, float]]) -> dict[str, Cell]:
+    (off_line, slow), (parallel, fast) = runs
+    (_, wide, printed_slow), (_, narrow, printed_fast) = _TABLE_2[name]
+    variance = (off_line["spa_term"].stderr / parallel["spa_term"].stderr) ** 2
+    return {
+        "demand": name,
+        "paper: variance": (wide / narrow) ** 2,
+        "paper: time": printed_slow / printed_fast,
+        "paper: gain": (wide / narrow) ** 2 * printed_slow / printed_fast,
+        "variance": variance,
+        "events": off_line.events / parallel.events,
+        "time": slow / fast,
+        "gain": variance * slow / fast,
+    }
