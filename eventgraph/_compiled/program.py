@@ -10,6 +10,7 @@ import numpy as np
 from .._llvm.library import Instance, Library, Pool
 from .._llvm.translator import definitions
 from .._model.plan import name_key
+from .._model.quadrature import Level
 from .._model.stopping import Stop
 from .._tracing.shapes import PackedLine
 from .._tracing.tracer import Trace
@@ -24,7 +25,7 @@ _ENTRIES = [world.advance, world.tally_until, world.report]
 def _compile(source: str, lanes: int) -> Library:
     namespace: dict[str, Any] = {"__definitions__": definitions(source), "__name__": "model"}
     exec(source, namespace)
-    return Library(_ENTRIES, {"model": SimpleNamespace(**namespace)}, lanes)
+    return Library(_ENTRIES, {"model": SimpleNamespace(**namespace), Level: world.World}, lanes)
 
 
 @functools.lru_cache(maxsize=64)
@@ -75,6 +76,7 @@ class Program:
             record_width=len(self._first_record),
             searches=max(map(len, trace.plan.searches)),
             first_record=self._first_record,
+            is_rewritten=trace.plan.added > 0,
             warmup=stop.warmup,
             horizon=stop.horizon,
             counted=stop.counted,

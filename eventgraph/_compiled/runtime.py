@@ -5,6 +5,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from .._errors import SimulationError
 from .._llvm.library import Instance, Library, Pool
 from .._model.batch import Batch, Runner
@@ -12,6 +14,7 @@ from .._model.plan import Plan
 from .._model.stopping import ENDED, FAILED, Stop
 from .._model.tallies import row_width
 from .._python import world as python
+from .._tracing.memory import offset_of
 from .._tracing.symbols import Untraceable
 from .program import Program
 from .thaw import thaw
@@ -29,7 +32,8 @@ def new_batch(runner: Runner, seed: int, first: int, count: int, width: int) -> 
 @functools.cache
 def _library() -> Library:
     return Library(
-        [_new_world, new_batch, Batch.work, World.restart, World.advance], {Runner: World}
+        [_new_world, new_batch, Batch.work, Batch.report_so_far, World.restart, World.advance],
+        {Runner: World},
     )
 
 
@@ -62,12 +66,32 @@ class CompiledBatch:
         width = self._batch.width
         return self._batch.array("rows", self.done * width).reshape(self.done, width).copy()
 
-    def failure(self, status: int) -> SimulationError:
+    def row_so_far(self) -> Any:
+        row = self._batch.array("rows", self._batch.width)
+        is_known = self._library.call(self.pool, Batch.report_so_far, self._batch)
+        return row.copy() if is_known else None
+
+    def set_parameters(self, values: Mapping[str, Any]) -> None:
+        """Change parameters that a rewritten graph keeps as duals."""
+        trace = self.program.trace
+        derivation = trace.plan.graph._derivation
+        assert derivation is not None
+        cells = self.world.array("cells", self.blueprint.cell_count)
+        for name, value in values.items():
+            start = offset_of(trace.memory.variables, derivation.seeds[name])
+            cells[start :: 1 + len(derivation.labels)][: np.size(value)] = np.ravel(value)
+
+    def failure(self, status: int, is_repeatable: bool = True) -> SimulationError:
         """Run again to just before the failure, and let the Python executor take the next step."""
         trace, fired = self.program.trace, self.world.fired
+        event = trace.plan.vertices[self.world.firing].event.name
         if status != FAILED:
-            event = trace.plan.vertices[self.world.firing].event.name
             return self.stop.limit_error(status, self.world.now, event)
+        if not is_repeatable:
+            return SimulationError(
+                f"At time {self.world.now:g}, event {event!r} or a measure failed. Run with "
+                "backend='python' to see why."
+            )
         origin = self._batch.seed % 2**64, self._batch.first + self.done
         native = Instance(World, _library().call(self.pool, _new_world, self.blueprint))
         _library().call(self.pool, World.restart, native, *origin)

@@ -14,7 +14,7 @@ _HEADER = """
 import math
 from eventgraph._compiled.arithmetic import floor_divide, remainder
 from eventgraph._compiled.cancel_index import extend_hash
-from eventgraph._compiled.world import World, uniform
+from eventgraph._compiled.world import World, integrate_flow, uniform
 from eventgraph._llvm.intrinsics import load_vector, store_vector, tail, vector
 from eventgraph._numbers import variates
 from eventgraph._numbers.dual import scaled
@@ -41,7 +41,8 @@ class ModelSource:
             f"WIDTH = {record_width(trace)}",
         ]
         self._define("fire(w: World, incoming: list[float])", self._fire())
-        self._define("integrate(w: World, elapsed: float)", self._integrate())
+        self._define("integrate(w: World, start: float, end: float)", self._integrate())
+        self._define("level(w: World, measure: int)", self._level())
         self._define("test_predicate(w: World)", self._test_predicate())
         self._define("measure(w: World, row: list[float], start: int)", self._measure())
 
@@ -110,7 +111,8 @@ class ModelSource:
                 yield "w.delays += w.result"
             yield "if time < math.inf:"
             for search, positions in enumerate(self._plan.searches[link.target]):
-                yield f"    w.events.file({search}, {self._search_key(link.target, positions)}, time, order)"
+                key = self._search_key(link.target, positions)
+                yield f"    w.events.file({search}, {key}, time, order)"
             yield "    w.events.add(time, order)"
 
     def _search_key(self, event: int, positions: tuple[int, ...]) -> str:
@@ -128,8 +130,17 @@ class ModelSource:
 
     def _integrate(self) -> Iterator[str]:
         for probe in self._plan.over_time:
-            yield self._call(probe.value, "w.incoming")
-            yield f"w.tally[{2 * probe.index}] += w.result * elapsed"
+            if probe.flows:
+                yield f"if not integrate_flow(w, {probe.index}, start, end): {FAIL}"
+            else:
+                yield self._call(probe.value, "w.incoming")
+                yield f"w.tally[{2 * probe.index}] += w.result * (end - start)"
+
+    def _level(self) -> Iterator[str]:
+        for probe in self._plan.over_time:
+            if probe.flows:
+                yield f"if measure == {probe.index}:"
+                yield from indented([self._call(probe.value, "w.incoming")])
 
     def _test_predicate(self) -> Iterator[str]:
         if self._plan.predicate is not None:

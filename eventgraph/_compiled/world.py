@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from typing import Protocol, cast
 
+from .._model.quadrature import Quadrature
 from .._model.stopping import (
     ANY_EVENT,
     CROWDED,
@@ -37,7 +38,9 @@ class Model(Protocol):
 
     def fire(self, w: "World", incoming: list[float]) -> bool: ...
 
-    def integrate(self, w: "World", elapsed: float) -> bool: ...
+    def integrate(self, w: "World", start: float, end: float) -> bool: ...
+
+    def level(self, w: "World", measure: int) -> bool: ...
 
     def test_predicate(self, w: "World") -> bool: ...
 
@@ -65,6 +68,7 @@ class Blueprint:
     record_width: int
     searches: int
     first_record: list[float]
+    is_rewritten: bool
     warmup: float
     horizon: float
     counted: int
@@ -91,6 +95,10 @@ class World:
     counting: bool
     tallied_until: float
     tally: list[float]
+    quadrature: Quadrature
+    area: float
+    first: float
+    last: float
     constants: list[float]
     cells: list[float]
     lines: list[Line]
@@ -112,6 +120,7 @@ class World:
         self.cells = [0.0] * blueprint.cell_count
         self.tally = [0.0] * blueprint.tally_count
         self.events = EventList(blueprint.record_width, blueprint.searches)
+        self.quadrature = Quadrature(self, blueprint.is_rewritten)
         self.incoming = [0.0] * blueprint.record_width
         self.patience = [2**62] * blueprint.event_count
         self.contested = [0] * blueprint.event_count
@@ -158,6 +167,12 @@ class World:
 
     def report(self, row: list[float], start: int) -> bool:
         return self.blueprint.report(self, row, start)
+
+    def level(self, measure: int, time: float, area: float, first: float, last: float) -> float:
+        self.now, self.area, self.first, self.last = time, area, first, last
+        if not model.level(self, measure):
+            self.status = FAILED
+        return self.result
 
     def next_order(self, rank: int) -> int:
         self.scheduled += 1
@@ -237,11 +252,19 @@ def count(w: World) -> None:
 
 
 def tally_until(w: World, time: float) -> None:
-    elapsed = time - w.tallied_until
-    if elapsed > 0.0:
+    start = w.tallied_until
+    if time > start:
         w.tallied_until = time
-        if not model.integrate(w, elapsed):
+        if not model.integrate(w, start, time):
             w.status = FAILED
+
+
+def integrate_flow(w: World, measure: int, start: float, end: float) -> bool:
+    now, noting = w.now, w.noting
+    w.noting = False
+    w.tally[2 * measure] += w.quadrature.integrate(measure, start, end)
+    w.now, w.noting = now, noting
+    return w.status != FAILED and not (w.quadrature.has_step and w.quadrature.is_weighted)
 
 
 def run_out(w: World) -> None:

@@ -16,7 +16,7 @@ from .._model.checks import check
 from .._model.graph import Derivation, Graph
 from .._model.lifting import Lifter
 from .._model.parts import OVER_TIME, Edge, Event, Measure, Positional
-from .._model.plan import bind, fresh_copy
+from .._model.plan import bind, flows, fresh_copy
 from .._model.reach import Reach
 from .._model.tallies import ratio
 from .._numbers.dual import Dual, tangent_of, value_of
@@ -195,7 +195,9 @@ class _Rewriter:
         event = None if measure.at is None else self._graph._events[measure.at]
         given = measure.value
         f = self._wrap(where, given if callable(given) else lambda s: given, event).function
-        if measure.kind in OVER_TIME:
+        if flows(measure):
+            value, total = self._flowing(where, f, accumulator), _reader(accumulator)
+        elif measure.kind in OVER_TIME:
             value, total = self._over_time(where, f, accumulator)
         else:
             value, total = (
@@ -212,9 +214,10 @@ class _Rewriter:
                 return (total(s) - end * (s._tally[2 * index] * per_time)) * per_time
             return total(s)
 
+        when = self._wrap(where, measure.when, event)
         names = tuple(f"d{measure.name}/d{lane.label}" for lane in self._lanes)
         return (
-            replace(measure, value=Positional(value), when=self._wrap(where, measure.when, event)),
+            replace(measure, value=Positional(value), when=when, flows=flows(measure)),
             Measure(names[0], "final", Positional(derivative), lanes=names),
         )
 
@@ -236,6 +239,34 @@ class _Rewriter:
             return value_of(y)
 
         return observe
+
+    def _flowing(self, where: str, f: Callable[..., Any], accumulator: str) -> Callable[..., Any]:
+        """For an f that reads the clock. Δf is f as one interval ends, less f as the next starts."""
+        level = self._new_variable(f"_level_{accumulator}", 0.0)
+
+        def sample(s: Any) -> Any:
+            slope = getattr(s, self._G)
+            setattr(s, self._G, self._zero)  # a time between events does not move
+            y = f(s)
+            setattr(s, self._G, slope)
+            if s._area > 0:
+                total = getattr(s, accumulator)
+                if s._counting:  # or else the interval starts with the end of the warm-up
+                    total = total - slope * (s._first * value_of(y))
+                setattr(
+                    s, accumulator, total + y.tangent * s._area if isinstance(y, Dual) else total
+                )
+                setattr(s, level, getattr(s, level) + s._last * value_of(y))
+            return value_of(y)
+
+        def accumulate(s: Any) -> None:
+            setattr(
+                s, accumulator, getattr(s, accumulator) + getattr(s, self._G) * getattr(s, level)
+            )
+            setattr(s, level, 0.0)
+
+        self._afterwards.append(Positional(accumulate, where))
+        return sample
 
     def _over_time(
         self, where: str, f: Callable[..., Any], accumulator: str

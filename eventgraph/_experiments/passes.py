@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from .._derivatives.lanes import Lane
 from .._derivatives.rewrite import THINNED, rewrite
+from .._model.graph import Graph
 from .._model.plan import Plan
 from .._model.stopping import ANY_EVENT, NO_EVENT
 from .._model.tallies import CLOCK, FIRED, FIRST_MEASURE
@@ -20,7 +21,7 @@ from .._phantoms.relevance import Relevance, relevance
 from .._tracing.cache import cached_trace
 from .._tracing.symbols import Untraceable
 from .job import Job
-from .replications import Replicated, replicate
+from .replications import Replicated, plain_batch, replicate
 
 _KINDS = {
     **dict.fromkeys(("time_average", "integral"), interface.OVER_TIME),
@@ -38,6 +39,7 @@ class Effort:
     burst: float
     is_thorough: bool = False
     is_exact: bool = False
+    is_endless: bool = False  # the run's end is only a bound on the work
     margins: tuple[float, ...] = (0.0,) * interface.SITES
     opaque: frozenset[int] = frozenset()
 
@@ -47,40 +49,40 @@ CHECK = Effort(0.04, 20.0)
 CORRECTION = Effort(2.0, 40.0, is_thorough=True)
 
 
-class Pass:
-    """Arrays are by replication, measure and lane, except ``jumps``, which is by kind first."""
+class Columns:
+    """A rewritten graph's rows, taken apart. Each is by replication, measure and perhaps lane."""
 
-    def __init__(self, done: Replicated, is_escorted: bool = True) -> None:
-        derivation = done.job.graph._derivation
-        assert derivation is not None
-        self.done, self.rows = done, done.rows
-        count, measures, lanes = (
-            len(self.rows),
-            len(derivation.accumulators),
-            len(derivation.labels),
-        )
-        values, ipa, tallies, corrections = np.split(
-            self.rows[:, FIRST_MEASURE:],
-            np.cumsum([measures, measures * lanes, 4 * measures]),
-            axis=1,
-        )
-        self.values = values
-        self.ipa = ipa.reshape(count, measures, lanes)
+    def __init__(self, graph: Graph, rows: Any) -> None:
+        assert graph._derivation is not None
+        measures, lanes = len(graph._derivation.accumulators), len(graph._derivation.labels)
+        ends = FIRST_MEASURE + np.cumsum([0, measures, measures * lanes, 4 * measures])
+        _, self.values, ipa, tallies, corrections = np.split(rows, ends, axis=1)
+        self.rows = rows
+        self.ipa = ipa.reshape(-1, measures, lanes)
         self.totals, self.counts = tallies[:, : 2 * measures : 2], tallies[:, 1 : 2 * measures : 2]
-        self.jumps = np.zeros((KINDS, measures, lanes), bool)
         self.interior = self.edges = np.zeros_like(self.ipa)
-        if is_escorted:
-            self.found = Found.merged([chunk.findings for chunk in done.chunks])
-            self.interior, self.edges = corrections.reshape(count, 2, lanes, measures).transpose(
+        if corrections.size:
+            self.interior, self.edges = corrections.reshape(-1, 2, lanes, measures).transpose(
                 1, 0, 3, 2
             )
-            sizes, self.sites = (
-                x.reshape(KINDS, lanes, measures).transpose(0, 2, 1)
-                for x in (self.found.sizes, self.found.sites)
-            )
-            self.jumps = sizes > self._least_jumps(derivation.original)[:, None]
 
-    def _least_jumps(self, graph: Any) -> Any:
+
+class Pass(Columns):
+    """``jumps`` and ``sites`` are by kind, measure and lane."""
+
+    def __init__(self, done: Replicated) -> None:
+        graph = done.job.graph
+        super().__init__(graph, done.rows)
+        assert graph._derivation is not None
+        self.done = done
+        if done.chunks[0].findings is not None:
+            self.found = Found.merged([chunk.findings for chunk in done.chunks])
+            shape = KINDS, self.ipa.shape[2], -1
+            self.sites = self.found.sites.reshape(shape).transpose(0, 2, 1)
+            sizes = self.found.sizes.reshape(shape).transpose(0, 2, 1)
+            self.jumps = sizes > self._least_jumps(graph._derivation.original)[:, None]
+
+    def _least_jumps(self, graph: Graph) -> Any:
         """By measure, the difference below which a pair differs only by having been nudged."""
         fired = self.rows[:, FIRED].mean()
         kinds = np.array([_KINDS[m.kind] for m in graph._measures.values()])
@@ -94,15 +96,21 @@ class Pass:
 def run_pass(
     job: Job, lanes: tuple[Lane, ...], effort: Effort | None, indices: range, workers: Any
 ) -> Pass:
-    """With no ``effort``, plain IPA with no phantoms."""
+    rewritten, make_batch = escorted(job, lanes, effort)
+    return Pass(replicate(rewritten, indices, workers, make_batch))
+
+
+def escorted(
+    job: Job, lanes: tuple[Lane, ...], effort: Effort | None
+) -> tuple[Job, Callable[[Job], Any]]:
+    """The rewritten job, and what makes its batches. With no ``effort``, it has no phantoms."""
     graph = rewrite(job.graph, job.params, lanes, watched=effort is not None)
     if effort is None:
-        return Pass(replicate(replace(job, graph=graph), indices, workers), is_escorted=False)
+        return replace(job, graph=graph), plain_batch
     thinned = [effort.is_thorough and i not in effort.opaque for i in range(len(graph._events))]
     watched = replace(job, graph=graph, params={**job.params, THINNED: np.array(thinned, float)})
     relevant = _relevance(job)
-    settings = _settings(watched, lanes, effort, relevant)
-    return Pass(replicate(watched, indices, workers, functools.partial(_batch, relevant, settings)))
+    return watched, functools.partial(_batch, relevant, _settings(watched, lanes, effort, relevant))
 
 
 def _relevance(job: Job) -> Relevance:
@@ -122,7 +130,7 @@ def _settings(
     kinds = [measure.kind for measure in job.graph._derivation.original._measures.values()]
     stop, events = job.stop, len(job.graph._events)
     floors = [-math.inf] * (2 * len(kinds)) + [entry.floor for entry in relevant.entries]
-    grows_with_run = bool({"final", "total", "integral"} & set(kinds))
+    grows_with_run = bool({"final", "total", "integral"} & set(kinds)) and not effort.is_endless
     return {
         "lanes": len(lanes),
         "scales": [abs(float(np.asarray(job.params[name])[index])) or 1.0 for name, index in lanes],

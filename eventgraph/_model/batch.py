@@ -53,3 +53,7 @@ class Batch:
             budget -= self.runner.fired - before + 1
             self.runner.restart(self.seed, self.first + self.done)
         return RUNNING
+
+    def report_so_far(self) -> bool:
+        """Fill the first row from a run that may yet go on."""
+        return self.runner.report(self.rows, 0)

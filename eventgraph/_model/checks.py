@@ -95,11 +95,10 @@ def _check_measures(graph: Graph) -> None:
         for given in (value, 1 if measure.when is None else measure.when):
             if not (callable(given) or (_is_number(given) and not math.isnan(given))):
                 raise ModelError(f"The {where} is given {given!r}. Write it as lambda s: ...")
-        if measure.kind in OVER_TIME and {"now", "random"} & Reach([(where, value)]).attributes:
+        if measure.kind in OVER_TIME and "random" in Reach([(where, value)]).attributes:
             raise ModelError(
-                f"The {where} reads s.now or s.random, but a measure over time must be constant "
-                "between events. Work out each interval's area in an event, and add those up "
-                "with g.total or g.rate."
+                f"The {where} draws a random number, but it is measured at every moment. Draw "
+                "in an event, keep the value in the state, and measure that."
             )
 
 

@@ -75,6 +75,8 @@ class Measure:
     value: Any
     at: str | None = None
     when: Any = None
+    # Set by rewrites, whose functions hide it, on a measure over time that reads `s.now`.
+    flows: bool = False
     # Set by rewrites, on a final measure whose value is a tangent: a name for each lane.
     lanes: tuple[str, ...] = ()
 

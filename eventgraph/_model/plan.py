@@ -11,7 +11,7 @@ from typing import Any
 from .._errors import ModelError
 from .graph import Graph
 from .parts import OVER_TIME, Edge, Event, Measure, Positional
-from .reach import ATOMS
+from .reach import ATOMS, Reach
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -47,6 +47,7 @@ class Probe:
     stream: str
     value: Step
     when: Step | None
+    flows: bool  # it is over time, and changes between events
 
 
 @dataclass(frozen=True, slots=True)
@@ -153,7 +154,7 @@ class Plan:
         where = f"measure {measure.name!r}"
         when = self._optional(f"the condition of {where}", measure.when, known)
         value = self._step(where, measure.value, known)
-        return Probe(measure, index, f"for {measure.name}", value, when)
+        return Probe(measure, index, f"for {measure.name}", value, when, flows(measure))
 
     def _optional(self, where: str, given: Any, known: tuple[str, ...]) -> Step | None:
         return None if given is None else self._step(where, given, known)
@@ -162,6 +163,12 @@ class Plan:
         if isinstance(given, Positional):
             return Step(where, given.function)
         return Step(where, bind(where, self._lift(given) if callable(given) else given, known))
+
+
+def flows(measure: Measure) -> bool:
+    if measure.kind not in OVER_TIME or isinstance(measure.value, Positional):
+        return measure.flows
+    return "now" in Reach([("", measure.value)]).attributes
 
 
 def bind(where: str, given: Any, known: tuple[str, ...]) -> Callable[..., Any]:

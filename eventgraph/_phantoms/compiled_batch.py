@@ -22,12 +22,15 @@ from .relevance import Relevance
 
 
 def _new_escort(settings: Settings, blueprint: Blueprint, layout: Layout) -> Escort:
-    return Escort(settings, CopyableWorld(blueprint, layout))
+    return Escort(settings, CopyableWorld(blueprint, layout))  # type: ignore[arg-type]
 
 
 @functools.cache
 def _library() -> Library:
-    return Library([_new_escort, new_batch, Batch.work], {Runner: Escort, Copyable: CopyableWorld})
+    return Library(
+        [_new_escort, new_batch, Batch.work, Batch.report_so_far],
+        {Runner: Escort, Copyable: CopyableWorld},
+    )
 
 
 class EscortedCompiledBatch(CompiledBatch):

@@ -2,7 +2,7 @@
 
 import math
 
-from .._model.stopping import PAUSED, RUNNING
+from .._model.stopping import ENDED, PAUSED, RUNNING
 from .._numbers.kernel import MASK
 from .._numbers.uniforms import stream_key
 from .bench import NEAR, Bench
@@ -147,7 +147,8 @@ class Escort:
         world = self.world
         if not world.report(row, start):
             return False
-        self.bench.look_at(world.now, 1.0)
-        self.decisions.live(True)
+        if world.status == ENDED:
+            self.bench.look_at(world.now, 1.0)
+            self.decisions.live(True)
         self.bench.findings.report(world, row, start + self.settings.row_width)
         return True

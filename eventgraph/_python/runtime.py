@@ -1,5 +1,6 @@
 """Runs a batch of replications on the Python executor."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from .._errors import SimulationError
 from .._model.batch import Batch, Runner
 from .._model.tallies import row_width
+from .._numbers.dual import Dual
 from .world import World
 
 
@@ -30,5 +32,17 @@ class PythonBatch:
     def rows(self) -> Any:
         return np.array(self._batch.rows).reshape(self._batch.count, -1)[: self.done]
 
-    def failure(self, status: int) -> SimulationError:
+    def row_so_far(self) -> Any:
+        return np.array(self._batch.rows) if self._batch.report_so_far() else None
+
+    def set_parameters(self, values: Mapping[str, Any]) -> None:
+        """Change parameters that a rewritten graph keeps as duals."""
+        derivation, s = self.world.plan.graph._derivation, self.world.s
+        assert derivation is not None
+        revalue = np.frompyfunc(lambda seed, x: Dual(float(x), seed.tangent), 2, 1)
+        for name, value in values.items():
+            seeds = np.asarray(getattr(s, derivation.seeds[name]), dtype=object)
+            setattr(s, derivation.seeds[name], revalue(seeds, value))
+
+    def failure(self, status: int, is_repeatable: bool = True) -> SimulationError:
         return self.world.failure()

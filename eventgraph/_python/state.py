@@ -9,8 +9,11 @@ from .._model.checks import read_only, unknown_name
 
 
 class State:
-    # Rewritten graphs also read `_tally`, `_counting`, `_warmup` and `_horizon`.
-    __slots__ = ("_counting", "_horizon", "_now", "_random", "_tally", "_view", "_warmup")
+    # The second row is for rewritten graphs. The last three are the quadrature's weights.
+    __slots__ = (
+        *("_now", "_random", "_view"),
+        *("_tally", "_counting", "_warmup", "_horizon", "_area", "_first", "_last"),
+    )
 
     now = property(attrgetter("_now"))
     random = property(attrgetter("_random"))

@@ -25,8 +25,7 @@ class _Blocks(Stream):
         if count < 32:
             return self.uniform()
         counters: Any = np.arange(count, 0, -1, dtype=np.uint64) * INCREMENT + self.counter
-        numbers: Any = uniform_at(counters, self.salt)
-        self.ready = numbers.tolist()
+        self.ready = list(np.asarray(uniform_at(counters, self.salt)).tolist())
         self.counter = (self.counter + count * INCREMENT) & MASK
         return self.ready.pop()
 

@@ -9,9 +9,11 @@ from typing import Any
 from .._errors import SimulationError
 from .._model import stopping
 from .._model.plan import Link, Plan, Step, Vertex, fresh_copy
+from .._model.quadrature import Quadrature
 from .._model.stopping import ENDED, FAILED, PAUSED, ROUNDING, RUNNING, Stop
 from .._model.tallies import measured
 from .._numbers.dual import Tangent, value_of
+from .._numbers.watching import watcher
 from .event_list import Entry, EventList
 from .state import explain, state_class
 from .streams import QuickRandom, Streams
@@ -28,6 +30,7 @@ class World:
         self.patience: list[int] = [2**62] * len(plan.vertices)
         # Whether a cancelling edge has had to choose among several of an event.
         self.contested = [0] * len(plan.vertices)
+        self._quadrature = Quadrature(self, plan.added > 0)
         self.restart(0, 0)
 
     def restart(self, seed: int, replication: int) -> None:
@@ -59,7 +62,7 @@ class World:
     def next_time(self) -> float:
         if self.events.at_once:
             return self.now
-        return self.events.later[0][0] if self.events.later else math.inf  # type: ignore[no-any-return]
+        return self.events.later[0][0] if self.events.later else math.inf
 
     def advance(self, limit: float, budget: int) -> int:
         """Fire up to ``budget`` events due by ``limit``, and say how the world stands."""
@@ -189,12 +192,33 @@ class World:
 
     def tally_until(self, time: float) -> None:
         """Bring the measures over time up to date. The state has stood since the last event."""
-        elapsed = time - self.tallied_until
-        if elapsed > 0:
+        start = self.tallied_until
+        if time > start:
             self.tallied_until = time
             for probe in self.plan.over_time:
                 self.doing = probe.value
-                self.tally[2 * probe.index] += probe.value.function(self.s) * elapsed
+                if probe.flows:
+                    self._integrate(probe.index, start, time)
+                else:
+                    self.tally[2 * probe.index] += probe.value.function(self.s) * (time - start)
+
+    def _integrate(self, measure: int, start: float, end: float) -> None:
+        token = watcher.set(None)  # the quadrature's nodes are no events, and decide nothing
+        try:
+            self.tally[2 * measure] += self._quadrature.integrate(measure, start, end)
+        finally:
+            watcher.reset(token)
+            self.s._now = self.now
+        if self._quadrature.has_step and self._quadrature.is_weighted:
+            raise SimulationError(
+                f"it jumps between the events at {start:g} and {end:g}, which its derivative "
+                "would miss. Schedule an event at the jump, and keep its outcome in the state."
+            )
+
+    def level(self, measure: int, time: float, area: float, first: float, last: float) -> float:
+        s = self.s
+        s._now, s._area, s._first, s._last = time, area, first, last
+        return float(self.plan.probes[measure].value.function(s))
 
     def _run_out(self) -> None:
         if self.horizon < math.inf:

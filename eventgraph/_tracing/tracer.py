@@ -203,7 +203,7 @@ class TracedState:
 
     def __getattr__(self, name: str) -> Any:
         paths = self._tracer.paths
-        if name in ("now", "_warmup", "_horizon", "_counting"):
+        if name in ("now", "_warmup", "_horizon", "_counting", "_area", "_first", "_last"):
             return paths.emit(
                 "field", name.lstrip("_"), kind="flag" if name == "_counting" else "number"
             )

@@ -1,0 +1,137 @@
+"""One run whose parameters change as it goes, with derivatives over each stretch of it.
+
+Tangents are never reset, so a stretch also counts what earlier ones have left in the state. That
+is what a steady-state derivative needs.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._derivatives.lanes import lanes_of
+from .._errors import ModelError
+from .._model.graph import Graph
+from .._model.parts import Measure
+from .._model.stopping import ANY_EVENT, ENDED, FAILED, RUNNING, Stop
+from .._model.tallies import FIRED
+from .._tracing.symbols import Untraceable
+from .estimates import Derivative, Estimate
+from .gradient import estimate
+from .job import Job
+from .passes import CORRECTION, Columns, escorted
+from .results import Result
+
+_CLOCK = "the clock"
+_PILOT_EVENTS = 20_000
+
+
+class ContinuingRun:
+    """A pilot run, on other random numbers, settles the statuses and whether to use phantoms."""
+
+    def __init__(
+        self, job: Job, names: tuple[str, ...], method: str, total_events: int, replication: int = 0
+    ) -> None:
+        if method == "fd":
+            raise ModelError(
+                "Finite differences cannot be taken within one run. Use 'auto' or 'ipa'."
+            )
+        job = replace(
+            job,
+            stop=Stop(counted=ANY_EVENT, count=total_events + 1, max_pending=job.stop.max_pending),
+        )
+        job = job.sized(10)
+        short = replace(job.stop, count=min(total_events, _PILOT_EVENTS))
+        self._pilot = estimate(
+            replace(job, stop=short, seed=job.seed + 1), names, method, None, range(1), None
+        )
+        self._measures = list(job.graph._measures.values())
+        self._names, self._lanes = names, lanes_of(job.params, names)
+        statuses = {self._pilot[key].status for key in self._pilot if isinstance(key, tuple)}
+        self._has_phantoms = method == "auto" and bool(statuses & {"corrected", "approximate"})
+        job = replace(job, graph=_cumulative(job.graph), backend=self._pilot.backend)
+        try:
+            self._start(job, replication)
+        except Untraceable as obstacle:
+            self._start(job.in_python(obstacle), replication)
+        self._before: Any = 0.0
+        self._fired = 0
+
+    def _start(self, job: Job, replication: int) -> None:
+        effort = replace(CORRECTION, is_endless=True) if self._has_phantoms else None
+        self._job, make_batch = escorted(job, self._lanes, effort)
+        self._params = dict(job.params)
+        self._batch = make_batch(self._job)
+        self._batch.start(job.key, replication, 1)
+        self._work(1)  # `run`, which takes in the parameters
+
+    def _work(self, events: int) -> None:
+        target = self._batch.world.fired + events
+        while self._batch.world.status == RUNNING and self._batch.world.fired < target:
+            status = self._batch.work(min(target - self._batch.world.fired, 100_000))
+            if status not in (RUNNING, ENDED):
+                raise self._batch.failure(status, is_repeatable=False)
+
+    def advance(self, params: Mapping[str, Any], events: int) -> Result | None:
+        """Run on at these values. Returns None once the run has ended."""
+        if self._batch.world.status != RUNNING:
+            return None
+        self._params |= params
+        self._batch.set_parameters({name: self._params[name] for name in self._names})
+        self._work(events)
+        row = self._batch.row_so_far()
+        if row is None:
+            raise self._batch.failure(FAILED, is_repeatable=False)
+        so_far = Columns(self._job.graph, row[None])
+        sums = np.column_stack([so_far.values[0], (so_far.ipa + so_far.interior)[0]])
+        stretch, self._before = sums - self._before, sums
+        fired, self._fired = int(row[FIRED]) - self._fired, int(row[FIRED])
+        return self._result(sums, stretch, fired)
+
+    def _result(self, sums: Any, stretch: Any, fired: int) -> Result:
+        """Each array has a row for each cumulative measure: its value, then its derivatives."""
+        rows = {name: i for i, name in enumerate(self._job.graph.measures)}
+        values, derivatives = {}, {}
+        for measure in self._measures:
+            i = rows[measure.name]
+            figures = (sums if measure.kind == "final" else stretch)[i]
+            if measure.kind in ("average", "time_average", "rate"):
+                j = rows[_count_of(measure) if measure.kind == "average" else _CLOCK]
+                # A ratio of one short stretch's sums would be biased, so divide by the mean stretch.
+                amount = sums[j, 0] * fired / self._fired or np.nan
+                mean = sums[i, 0] / (sums[j, 0] or np.nan)
+                figures = (figures - mean * stretch[j]) / amount
+                figures[0] += mean
+            values[measure.name] = Estimate([figures[0]])
+            for name in self._names:
+                lanes = [lane.parameter == name for lane in self._lanes]
+                known = self._pilot[measure.name, name]
+                samples = figures[1:][lanes].reshape(1, *np.shape(self._params[name]))
+                derivatives[measure.name, name] = Derivative(samples, known.status, known.reasons)
+        return replace(
+            self._pilot,
+            params=dict(self._params),
+            events=fired,
+            _values=values,
+            _derivatives=derivatives,
+        )
+
+
+def _count_of(measure: Measure) -> str:
+    return f"the count for {measure.name}"
+
+
+def _cumulative(graph: Graph) -> Graph:
+    """The graph with each ratio split into two sums, which can be differenced."""
+    result = graph.copy()
+    for name, measure in graph._measures.items():
+        if measure.kind == "time_average":
+            result._measures[name] = replace(measure, kind="integral")
+        elif measure.kind in ("average", "rate"):
+            result._measures[name] = replace(measure, kind="total")
+        if measure.kind == "average":
+            assert measure.at is not None
+            result.total(_count_of(measure), at=measure.at, when=measure.when)
+    result.integral(_CLOCK, 1.0)
+    return result
