@@ -1,0 +1,146 @@
+"""A function of a result's measures and parameters, with its derivatives and intervals.
+
+The function is taken at the means. Its samples are those of its tangent plane there (the delta
+method), so their mean is the function of the means and their spread gives its interval.
+"""
+
+import contextlib
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._derivatives.lanes import lanes_of
+from .._errors import ModelError, SimulationError, suggest
+from .._model.lifting import Lifter
+from .._numbers.dual import REALS, Dual, tangent_of, value_of
+from .estimates import Derivative, Estimate, worst
+
+if TYPE_CHECKING:
+    from .results import Result
+
+Formula = Callable[[Any], Any]
+
+_CURVATURE_STEP = 0.1  # standard errors
+
+
+class UnknownInput(ModelError, AttributeError):
+    pass
+
+
+class Inputs:
+    """The ``m`` of a formula: ``m.queue``, or ``m["any name"]``."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        self._values = values
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._values:
+            raise UnknownInput(
+                f"There is no measure or parameter {name!r}. {suggest(name, self._values)}"
+            )
+        return self._values[name]
+
+    __getattr__ = __getitem__
+
+
+def evaluate(function: Formula, result: "Result") -> tuple[Estimate, dict[str, Derivative]]:
+    """The function's value, and its derivative by each parameter in ``result.wrt``."""
+    surface = _Surface(function, result)
+    means = np.array([result[name].mean for name in result.measures])
+    value, by_measure, by_lane = surface.at(means)
+    value_noise = np.zeros(result.replications)
+    slopes, slope_noise = by_lane.copy(), np.zeros((result.replications, len(by_lane)))
+    used = [result.measures[i] for i in np.flatnonzero(by_measure)]
+    for name, weight in zip(used, by_measure[by_measure != 0], strict=True):
+        value_noise += weight * (result[name].samples - result[name].mean)
+        slopes += weight * surface.mean_slopes(name)
+        slope_noise += weight * (surface.sampled_slopes(name) - surface.mean_slopes(name))
+    if result.wrt:
+        # Where the function curves, noise in the values moves the weights of the chain rule.
+        for i, name in enumerate(result.measures):
+            if name in used and result[name].stderr > 0:
+                curvature = surface.curvature(means, i, _CURVATURE_STEP * result[name].stderr)
+                slope_noise += np.outer(result[name].samples - means[i], curvature)
+    derivatives = {}
+    for parameter in result.wrt:
+        lanes = [lane.parameter == parameter for lane in surface.lanes]
+        samples = slopes[lanes] + _centred(slope_noise[:, lanes])
+        sources = [result[name, parameter] for name in used]
+        derivatives[parameter] = Derivative(
+            samples.reshape(result.replications, *np.shape(result.params[parameter])),
+            worst(source.status for source in sources),
+            (reason for source in sources for reason in source.reasons),
+        )
+    return Estimate(value + _centred(value_noise)), derivatives
+
+
+def _centred(noise: Any) -> Any:
+    """Measures may lack different replications, which would shift the mean of those left."""
+    return noise - Estimate(noise).mean
+
+
+class _Surface:
+    """The function over the measures' means and the parameters, each with a lane of its own."""
+
+    def __init__(self, function: Formula, result: "Result") -> None:
+        if not callable(function):
+            raise ModelError(
+                f"Give a function of the measures and parameters, such as lambda m: m.queue + 4 / "
+                f"m.service, not {function!r}."
+            )
+        self._function, self._result = Lifter()(function), result
+        self.lanes = lanes_of(result.params, result.wrt)
+        self._width = len(result.measures) + len(self.lanes)
+        moving = {name: np.array(result.params[name], dtype=object) for name in result.wrt}
+        for lane, (name, position) in enumerate(self.lanes, len(result.measures)):
+            moving[name][position] = Dual(moving[name][position], tangent_of(self._width, lane))
+        self._params = {**result.params, **{name: x[()] for name, x in moving.items()}}
+
+    def at(self, means: Any) -> tuple[float, Any, Any]:
+        """The value, and the partial derivatives by each measure and by each lane."""
+        measures = {
+            name: Dual(float(means[i]), tangent_of(self._width, i))
+            for i, name in enumerate(self._result.measures)
+        }
+        try:
+            answer = self._function(Inputs(self._params | measures))
+        except (ArithmeticError, ValueError, SimulationError) as error:
+            shown = ", ".join(f"{name}={x:g}" for name, x in measures.items())
+            raise SimulationError(
+                f"The function of the measures failed: {error}\nValues: {shown}"
+            ) from error
+        if isinstance(answer, np.ndarray) and answer.ndim == 0:
+            answer = answer.item()
+        if not isinstance(answer, REALS):
+            raise ModelError(f"The function of the measures must give a number, not {answer!r}.")
+        partials = np.zeros(self._width)
+        partials[:] = answer.tangent if isinstance(answer, Dual) else 0.0
+        return float(value_of(answer)), partials[: len(measures)], partials[len(measures) :]
+
+    def sampled_slopes(self, measure: str) -> Any:
+        """A measure's derivatives, by replication and lane."""
+        result = self._result
+        columns = [result[measure, x].samples.reshape(result.replications, -1) for x in result.wrt]
+        return np.hstack([np.empty((result.replications, 0)), *columns])
+
+    def mean_slopes(self, measure: str) -> Any:
+        result = self._result
+        return np.hstack([[], *(np.ravel(result[measure, name].mean) for name in result.wrt)])
+
+    def curvature(self, means: Any, measure: int, step: float) -> Any:
+        """How fast the total derivative in each lane changes with one measure's mean."""
+        sides = {}
+        for offset in (step, -step, 0.0):
+            if len(sides) < 2:
+                with contextlib.suppress(SimulationError):  # beyond the function's domain
+                    moved = means + offset * (np.arange(len(means)) == measure)
+                    sides[offset] = self._total_slopes(moved)
+        high, low = max(sides), min(sides)
+        return (sides[high] - sides[low]) / ((high - low) or 1.0)
+
+    def _total_slopes(self, means: Any) -> Any:
+        _, by_measure, slopes = self.at(means)
+        for i in np.flatnonzero(by_measure):
+            slopes = slopes + by_measure[i] * self.mean_slopes(self._result.measures[i])
+        return slopes
