@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 import eventgraph as eg
 
-from ._checks import check_now, length, vectors
+from ._checks import check_now, guard, length, not_negative, vectors
 
 Arcs = Sequence[tuple[Hashable, Hashable]]
 _ARCS = (
@@ -40,10 +40,10 @@ def activity_network(*, means: ArrayLike | None = None, arcs: Arcs = _ARCS) -> e
     first = [groups.index(node) if node in groups else -1 for node in nodes]
     sibling = [groups.index(x, a + 1) if x in groups[a + 1 :] else -1 for a, x in enumerate(groups)]
     g = eg.EventGraph("Activity network", params, state)
+    guard(g, lambda p: _check(p, count))
 
     @g.event
     def run(s: eg.State) -> None:
-        _check(s, count)
         # Drawn at the outset, so that no activity's time depends on the order in which they start.
         s.times = s.random.exponential(s.means)
 
@@ -86,14 +86,13 @@ def _read_arguments(
     if not pairs:
         raise eg.ModelError(f"arcs must be a list of pairs of nodes, not {arcs!r:.80}.")
     params = vectors(means=[1.0] * len(pairs) if means is None else means)
-    check_now(lambda s: _check(s, len(pairs)), params)
+    check_now(lambda p: _check(p, len(pairs)), params)
     return params, [number[tail] for tail, _ in pairs], [number[head] for _, head in pairs]
 
 
-def _check(s: eg.State, count: int) -> None:
-    length(count, means=s.means)
-    if not min(s.means) >= 0 or not 0 < sum(s.means) < float("inf"):
-        raise ValueError("means must be finite and not negative, and not all zero.")
+def _check(p: Any, count: int) -> None:
+    length(count, means=p.means)
+    not_negative(means=p.means)
 
 
 def exact(*, means: ArrayLike | None = None, arcs: Arcs = _ARCS) -> dict[str, float]:

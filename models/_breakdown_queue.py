@@ -1,8 +1,10 @@
 """A queue whose server breaks down."""
 
+from typing import Any
+
 import eventgraph as eg
 
-from ._checks import check_now, floats, positive, require_steady_state, warn_if_overloaded
+from ._checks import check_now, floats, guard, positive, require_steady_state
 
 
 def breakdown_queue(
@@ -20,13 +22,12 @@ def breakdown_queue(
         downtime: The mean time that a repair takes.
     """
     params = floats(gap=gap, service=service, uptime=uptime, downtime=downtime)
-    check_now(_check, params)
-    warn_if_overloaded(service / gap * (uptime + downtime) / uptime)
     g = eg.EventGraph("Queue with breakdowns", params, state={"present": 0, "is_up": True})
+    guard(g, _check, load=lambda p: p.service / p.gap * (1 + p.downtime / p.uptime))
 
     @g.event
     def run(s: eg.State) -> None:
-        _check(s)
+        pass
 
     @g.event
     def arrive(s: eg.State) -> None:
@@ -62,8 +63,8 @@ def breakdown_queue(
     return g
 
 
-def _check(s: eg.State) -> None:
-    positive(gap=s.gap, service=s.service, uptime=s.uptime, downtime=s.downtime)
+def _check(p: Any) -> None:
+    positive(gap=p.gap, service=p.service, uptime=p.uptime, downtime=p.downtime)
 
 
 def exact(

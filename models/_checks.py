@@ -1,18 +1,30 @@
-"""Checks of the graphs' arguments.
-
-Each graph has one function that checks its parameters. The factory calls it on the defaults, and
-the ``run`` event on whatever ``params=`` put in their place.
-"""
+"""Checks of the graphs' arguments."""
 
 import math
+import sys
 import warnings
 from collections.abc import Callable, Collection, Mapping
-from types import SimpleNamespace
+from types import FrameType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 import eventgraph as eg
+
+Check = Callable[[Any], None]  # takes the parameters as attributes, and raises ValueError
+_FULL_LOAD = 1 - 1e-12
+
+
+def guard(g: eg.EventGraph, check: Check, load: Callable[[Any], float] | None = None) -> None:
+    """Check the defaults now, and before each run whatever ``params=`` puts in their place."""
+
+    def check_with_load(p: Any) -> None:
+        check(p)
+        if load is not None and load(p) >= _FULL_LOAD:
+            _warn(f"{_overload(load(p))} The backlog grows with the length of the run.")
+
+    check_now(check_with_load, g.params)
+    g.validate(check_with_load)
 
 
 def floats(**given: Any) -> dict[str, Any]:
@@ -59,7 +71,7 @@ def one_of(name: str, value: Any, options: Collection[str]) -> None:
         raise eg.ModelError(f"{name} must be one of {listed}, not {value!r:.80}.")
 
 
-def check_now(check: Callable[[Any], None], params: Mapping[str, Any]) -> None:
+def check_now(check: Check, params: Mapping[str, Any]) -> None:
     try:
         check(SimpleNamespace(**params))
     except ValueError as error:
@@ -67,27 +79,26 @@ def check_now(check: Callable[[Any], None], params: Mapping[str, Any]) -> None:
 
 
 def positive(**given: Any) -> None:
-    for name, value in given.items():
-        if not 0 < value < math.inf:
-            raise ValueError(f"{name} must be positive and finite, not {value}.")
+    _require(given, lambda x: 0 < x < math.inf, "positive and finite")
 
 
 def not_negative(**given: Any) -> None:
-    for name, value in given.items():
-        if not 0 <= value < math.inf:
-            raise ValueError(f"{name} must be finite and not negative, not {value}.")
+    _require(given, lambda x: 0 <= x < math.inf, "finite and not negative")
 
 
 def finite(**given: Any) -> None:
-    for name, value in given.items():
-        if not -math.inf < value < math.inf:
-            raise ValueError(f"{name} must be finite, not {value}.")
+    _require(given, math.isfinite, "finite")
 
 
 def whole(least: int, **given: Any) -> None:
-    for name, value in given.items():
-        if not least <= value < math.inf or value % 1 != 0:
-            raise ValueError(f"{name} must be a whole number of at least {least}, not {value}.")
+    _require(given, lambda x: x >= least and x % 1 == 0, f"a whole number of at least {least}")
+
+
+def _require(given: Mapping[str, Any], holds: Callable[[float], bool], wanted: str) -> None:
+    for name, values in given.items():
+        for value in np.ravel(values).tolist():
+            if not holds(value):
+                raise ValueError(f"{name} must be {wanted}, not {value}.")
 
 
 def length(size: int, **given: Any) -> None:
@@ -96,16 +107,19 @@ def length(size: int, **given: Any) -> None:
             raise ValueError(f"{name} must have {size} entries, not {len(values)}.")
 
 
-def warn_if_overloaded(load: float) -> None:
-    if load >= 1 - 1e-12:
-        warnings.warn(
-            f"The load is {load:.4g}. At 1 or more there is no steady state: the backlog grows "
-            "with the length of the run.",
-            eg.ModelWarning,
-            stacklevel=3,
-        )
-
-
 def require_steady_state(load: float) -> None:
-    if load >= 1 - 1e-12:
-        raise eg.ModelError(f"The load is {load:.4g}. At 1 or more there is no steady state.")
+    if load >= _FULL_LOAD:
+        raise eg.ModelError(_overload(load))
+
+
+def _overload(load: float) -> str:
+    return f"The load is {load:.4g}. At 1 or more there is no steady state."
+
+
+def _warn(message: str) -> None:
+    """Point at the user's own line."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("eventgraph."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, eg.ModelWarning, stacklevel=level)

@@ -5,9 +5,9 @@ from typing import Any
 
 import eventgraph as eg
 
-from ._checks import check_now, floats, positive, require_steady_state, warn_if_overloaded
-from ._make_to_stock import check, load_of, read_arguments, stop_at
-from ._rates import Rates, demand_process, production_process, repeat
+from ._checks import check_now, floats, guard, positive, require_steady_state
+from ._make_to_stock import check, load_of, read_arguments
+from ._rates import Rates, demand_process, production_process, repeat, stop_at
 
 
 def discrete_make_to_stock(
@@ -23,8 +23,7 @@ def discrete_make_to_stock(
     """The make-to-stock system item by item, which tends to the fluid as items shrink.
 
     Items are demanded and made after exponential times, at the fluid's rates. The measures and
-    the other arguments are those of ``make_to_stock``. With a history, let ``until`` be None or
-    no later than its end.
+    the other arguments are those of ``make_to_stock``.
 
     Args:
         item_size: The volume of one item. ``initial_stock`` is rounded to whole items from ``S``.
@@ -33,10 +32,9 @@ def discrete_make_to_stock(
     check_now(lambda given: positive(item_size=given.item_size), floats(item_size=item_size))
     demands, capacities = demand_process(demand), production_process(production)
     next_demand, next_capacity = demands.piece, capacities.piece
-    if not lost_sales:
-        warn_if_overloaded(load_of(demands.mean, params["production_rate"] + capacities.mean))
     state = {"orders": 0, "is_sold": False, "demand": 0.0, "capacity": 0.0, "duration": 0.0}
     g = eg.EventGraph("Make-to-stock, item by item", params, state)
+    guard(g, check, load=None if lost_sales else load_of(demands, capacities))
 
     def stock(s: eg.State) -> Any:
         return s.S - item_size * s.orders
@@ -49,7 +47,6 @@ def discrete_make_to_stock(
 
     @g.event
     def run(s: eg.State) -> None:
-        check(s)
         if initial_stock is not None:
             s.orders = round((s.S - initial_stock) / item_size)
 
@@ -83,8 +80,8 @@ def discrete_make_to_stock(
     g.edge(sell, sell, delay=time_to_sell)
     g.edge(sell, make, when=lambda s: s.is_sold and s.orders == 1, delay=time_to_make)
     g.edge(make, make, when=lambda s: s.orders > 0, delay=time_to_make)
-    stop_at(g, min(demands.end, capacities.end))
-    g.time_average("inventory", lambda s: max(stock(s), 0.0))
+    within = stop_at(g, min(demands.end, capacities.end))
+    g.time_average("inventory", within(lambda s: max(stock(s), 0.0)))
     g.time_average("backorders", lambda s: max(-stock(s), 0.0))
     if lost_sales:
         g.rate("lost", item_size, at=sell, when=lambda s: not s.is_sold)

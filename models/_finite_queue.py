@@ -1,10 +1,12 @@
 """A queue that turns customers away when it is full."""
 
+from typing import Any
+
 import numpy as np
 
 import eventgraph as eg
 
-from ._checks import check_now, counts, floats, positive, whole
+from ._checks import check_now, counts, floats, guard, positive, whole
 
 
 def finite_queue(
@@ -22,12 +24,12 @@ def finite_queue(
         room: How many may be present, those in service included.
     """
     params = floats(gap=gap, service=service) | counts(servers=servers, room=room)
-    check_now(_check, params)
     g = eg.EventGraph("Queue with finite room", params, state={"present": 0})
+    guard(g, _check)
 
     @g.event
     def run(s: eg.State) -> None:
-        _check(s)
+        pass
 
     @g.event
     def arrive(s: eg.State) -> None:
@@ -54,11 +56,11 @@ def finite_queue(
     return g
 
 
-def _check(s: eg.State) -> None:
-    positive(gap=s.gap, service=s.service)
-    whole(1, servers=s.servers, room=s.room)
-    if s.room < s.servers:
-        raise ValueError(f"room must be at least servers ({s.servers}), not {s.room}.")
+def _check(p: Any) -> None:
+    positive(gap=p.gap, service=p.service)
+    whole(1, servers=p.servers, room=p.room)
+    if p.room < p.servers:
+        raise ValueError(f"room must be at least servers ({p.servers}), not {p.room}.")
 
 
 def exact(

@@ -4,7 +4,7 @@ from typing import Any
 
 import eventgraph as eg
 
-from ._checks import check_now, floats
+from ._checks import floats, guard
 from ._inventory import check_with_mean, order_cost, stock_cost
 from ._laws import draw_of, formulas_of
 
@@ -32,15 +32,14 @@ def fu_healy_inventory(
         demand: ``"exponential"``, ``"uniform"``, or ``"gamma"`` with a whole ``shape``.
     """
     params = floats(s=s, S=S, K=K, h=h, p=p, c=c, mean_demand=mean_demand)
-    check_now(check_with_mean, params)
     draw = draw_of("demand", demand, "mean_demand", shape)
     density, tail, excess = formulas_of("demand", demand, shape)
     state = {"level": 0.0, "margin": 0.0, "cost": 0.0, "periods": 0, "costs": 0.0, "hazards": 0.0}
     g = eg.EventGraph("(s, S) inventory with Fu and Healy's estimator", params, state)
+    guard(g, check_with_mean)
 
     @g.event
     def run(s: eg.State) -> None:
-        check_with_mean(s)
         s.level = s.S
 
     @g.event

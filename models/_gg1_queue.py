@@ -1,10 +1,11 @@
 """A single server, with each customer's wait."""
 
 from collections import deque
+from typing import Any
 
 import eventgraph as eg
 
-from ._checks import check_now, floats, positive, require_steady_state, warn_if_overloaded
+from ._checks import check_now, floats, guard, positive, require_steady_state
 from ._laws import Draw, draw_of, squared_variation
 
 
@@ -29,14 +30,13 @@ def gg1_queue(
         shape: The shape of a gamma law.
     """
     params = floats(gap=gap, service=service)
-    check_now(_check, params)
-    if not (callable(gap_law) or callable(service_law)):
-        warn_if_overloaded(service / gap)
     g = eg.EventGraph("G/G/1 queue", params, state={"line": deque(), "busy": False, "wait": 0.0})
+    has_known_means = not (callable(gap_law) or callable(service_law))
+    guard(g, _check, load=lambda p: p.service / p.gap if has_known_means else 0.0)
 
     @g.event
     def run(s: eg.State) -> None:
-        _check(s)
+        pass
 
     @g.event
     def arrive(s: eg.State) -> None:
@@ -61,8 +61,8 @@ def gg1_queue(
     return g
 
 
-def _check(s: eg.State) -> None:
-    positive(gap=s.gap, service=s.service)
+def _check(p: Any) -> None:
+    positive(gap=p.gap, service=p.service)
 
 
 def exact(

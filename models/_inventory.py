@@ -11,6 +11,7 @@ from ._checks import (
     check_now,
     finite,
     floats,
+    guard,
     not_negative,
     one_of,
     positive,
@@ -53,7 +54,6 @@ def inventory(
         lead_time: How many periods an order misses before it arrives: a number or a draw.
     """
     params = floats(s=s, S=S, K=K, h=h, p=p, c=c, mean_demand=mean_demand)
-    check_now(check_with_mean, params)
     state = {"position": 0.0, "on_order": 0.0, "cost": 0.0, "is_low": False}
     if isinstance(demand, str) or callable(demand):
         check, next_demand = check_with_mean, draw_of("demand", demand, "mean_demand", shape)
@@ -63,15 +63,17 @@ def inventory(
         state["periods"] = 0
         del params["mean_demand"]
     if not callable(lead_time):
-        check_now(lambda s: not_negative(lead_time=s.lead_time), floats(lead_time=lead_time))
+        check_now(
+            lambda given: not_negative(lead_time=given.lead_time), floats(lead_time=lead_time)
+        )
     has_lead_time = bool(lead_time)
     if has_lead_time:
         state["ordered"] = 0.0
     g = eg.EventGraph("(s, S) inventory", params, state)
+    guard(g, check)
 
     @g.event
     def run(s: eg.State) -> None:
-        check(s)
         s.position = s.S
 
     @g.event
@@ -125,16 +127,16 @@ def _replay(demand: ArrayLike) -> tuple[Draw, Draw]:
     return next_demand, lambda s: s.periods < periods
 
 
-def _check_policy(s: eg.State) -> None:
-    finite(s=s.s, S=s.S)
-    not_negative(K=s.K, h=s.h, p=s.p, c=s.c)
-    if s.s > s.S:
-        raise ValueError(f"s must not be above S, but s is {s.s} and S is {s.S}.")
+def _check_policy(p: Any) -> None:
+    finite(s=p.s, S=p.S)
+    not_negative(K=p.K, h=p.h, p=p.p, c=p.c)
+    if p.s > p.S:
+        raise ValueError(f"s must not be above S, but s is {p.s} and S is {p.S}.")
 
 
-def check_with_mean(s: eg.State) -> None:
-    _check_policy(s)
-    positive(mean_demand=s.mean_demand)
+def check_with_mean(p: Any) -> None:
+    _check_policy(p)
+    positive(mean_demand=p.mean_demand)
 
 
 def exact(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import eventgraph as eg
 
-from ._checks import check_now, floats, not_negative, one_of, positive
+from ._checks import check_now, floats, one_of, positive
 
 Draw = Callable[[eg.State], Any]
 Formula = Callable[[Any, Any], Any]
@@ -19,7 +19,8 @@ def draw_of(argument: str, law: str | Draw, mean: str, shape: float) -> Draw:
 
         def checked(s: eg.State) -> Any:
             value = law(s)
-            not_negative(**{argument: value})
+            if not 0 <= value < math.inf:
+                raise ValueError(f"{argument} must be finite and not negative, but drew {value}.")
             return value
 
         return checked

@@ -1,6 +1,7 @@
 """Zhao and Melamed's stochastic fluid model of a make-to-stock system."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import eventgraph as eg
@@ -9,12 +10,22 @@ from ._checks import (
     check_now,
     finite,
     floats,
+    guard,
     not_negative,
     positive,
     require_steady_state,
-    warn_if_overloaded,
 )
-from ._rates import MEAN_OFF, MEAN_ON, PEAK, Rates, demand_process, production_process, repeat
+from ._rates import (
+    MEAN_OFF,
+    MEAN_ON,
+    PEAK,
+    Process,
+    Rates,
+    demand_process,
+    production_process,
+    repeat,
+    stop_at,
+)
 
 
 def make_to_stock(
@@ -28,8 +39,8 @@ def make_to_stock(
 ) -> eg.EventGraph:
     """A fluid stock that production refills up to a base level.
 
-    The measures ``inventory`` and ``backorders`` are exact means over the whole run, warm-up
-    included. With lost sales, ``lost`` is the demand turned away per unit of time.
+    The measures ``inventory`` and ``backorders`` are exact means over time. With lost sales,
+    ``lost`` is the demand turned away per unit of time.
 
     Args:
         S: The base-stock level.
@@ -46,97 +57,66 @@ def make_to_stock(
     params = read_arguments(S, production_rate, production, initial_stock, lost_sales)
     demands, capacities = demand_process(demand), production_process(production)
     next_demand, next_capacity = demands.piece, capacities.piece
-    if not lost_sales:
-        warn_if_overloaded(load_of(demands.mean, params["production_rate"] + capacities.mean))
-    # `orders` is S minus the stock, as it stood at the time `since`.
-    flows = {"orders": 0.0, "since": 0.0, "demand": 0.0, "capacity": 0.0, "duration": 0.0}
-    totals = {"held": 0.0, "owed": 0.0, "lost": 0.0}
-    g = eg.EventGraph("Make-to-stock fluid", params, flows | totals)
-    end = min(demands.end, capacities.end)
-    may_overflow = initial_stock is not None
-
-    def flow(s: eg.State) -> tuple[Any, Any, Any, Any]:
-        """The orders and the three totals, brought up to now."""
-        orders, held, owed, lost = s.orders, s.held, s.owed, s.lost
-        left = min(s.now, end) - s.since
-        drift = s.demand - s.capacity
-        if may_overflow and orders < 0:  # nothing is made until the stock is down to S
-            time, after = _move(orders, s.demand, left, -math.inf, 0.0)
-            held, orders, left = held + time * (s.S - (orders + after) / 2), after, left - time
-            if orders < 0:
-                return orders, held, owed, lost
-        time, after = _move(orders, drift, left, 0.0, s.S if lost_sales else math.inf)
-        in_stock = _area_above_zero(s.S - orders, s.S - after, time)
-        owed += in_stock - time * ((s.S - orders) + (s.S - after)) / 2
-        # For the rest of the time, the stock stands at a bound.
-        held += in_stock + (left - time) * (s.S - after)
-        return after, held, owed, lost + (left - time) * max(drift, 0.0)
-
-    def catch_up(s: eg.State) -> None:
-        s.orders, s.held, s.owed, s.lost = flow(s)
-        s.since = s.now
+    # `orders` is S minus the stock at the time `since`. It moves at `drift` towards `target`.
+    level = {"orders": 0.0, "since": 0.0, "drift": 0.0, "target": 0.0, "losing": 0.0}
+    rates = {"demand": 0.0, "capacity": 0.0, "duration": 0.0}
+    g = eg.EventGraph("Make-to-stock fluid", params, level | rates)
+    guard(g, check, load=None if lost_sales else load_of(demands, capacities))
 
     @g.event
     def run(s: eg.State) -> None:
-        check(s)
         s.capacity = s.production_rate
         if initial_stock is not None:
             s.orders = s.S - initial_stock
 
     @g.event
     def demand_changes(s: eg.State, n: int) -> None:
-        catch_up(s)
         s.duration, s.demand = next_demand(s, n)
 
     def capacity_changes(s: eg.State, n: int) -> None:
-        catch_up(s)
         s.duration, extra = next_capacity(s, n)
         s.capacity = s.production_rate + extra
 
-    repeat(g, demand_changes)
-    if production is not None:
-        repeat(g, g.event(capacity_changes))
-    stop_at(g, end)
-    g.final("inventory", lambda s: _per_time(flow(s)[1], min(s.now, end)))
-    g.final("backorders", lambda s: _per_time(flow(s)[2], min(s.now, end)))
+    @g.event
+    def turn(s: eg.State) -> None:
+        """Start a new straight stretch of the level."""
+        s.orders, s.since = _orders(s), s.now
+        s.drift = s.demand - s.capacity
+        if s.orders < 0:  # nothing is made until the stock is down to S
+            s.drift = s.demand
+        elif s.orders == 0:
+            s.drift = max(s.drift, 0.0)
+        if lost_sales:
+            s.losing = max(s.drift, 0.0) if s.orders >= s.S else 0.0
+            s.drift -= s.losing
+        s.target = s.S if (s.orders >= 0 if s.drift > 0 else s.orders > s.S) else 0.0
+
+    @g.event(priority=1)
+    def reach(s: eg.State) -> None:
+        """The stock has come to S or to zero."""
+        s.orders, s.since = s.target, s.now
+
+    for change in [demand_changes] + ([] if production is None else [g.event(capacity_changes)]):
+        repeat(g, change)
+        g.edge(change, turn)
+    g.cancel(turn, reach)
+    g.edge(
+        turn,
+        reach,
+        when=lambda s: s.drift < 0 or (s.drift > 0 and s.orders < s.target),
+        delay=lambda s: (s.target - s.orders) / s.drift,
+    )
+    g.edge(reach, turn)
+    within = stop_at(g, min(demands.end, capacities.end))
+    g.time_average("inventory", within(lambda s: max(s.S - _orders(s), 0.0)))
+    g.time_average("backorders", lambda s: max(_orders(s) - s.S, 0.0))
     if lost_sales:
-        g.final("lost", lambda s: _per_time(flow(s)[3], min(s.now, end)))
+        g.time_average("lost", lambda s: s.losing)
     return g
 
 
-def _move(level: Any, drift: Any, time: Any, low: Any, high: Any) -> tuple[Any, Any]:
-    """How much of ``time`` passes before the level meets a bound, and where it then is."""
-    after = level + drift * time
-    if after < low:
-        return (low - level) / drift, low
-    if after > high:
-        return (high - level) / drift, high
-    return time, after
-
-
-def _area_above_zero(first: Any, last: Any, time: Any) -> Any:
-    """The integral of the positive part of a straight line."""
-    if min(first, last) >= 0:
-        return time * (first + last) / 2
-    if max(first, last) <= 0:
-        return 0.0
-    return time * max(first, last) ** 2 / (2 * abs(first - last))
-
-
-def _per_time(total: Any, time: Any) -> Any:
-    if time == 0:
-        raise ValueError("the run has no length to average over. Give `until` a positive time.")
-    return total / time
-
-
-def stop_at(g: eg.EventGraph, end: float) -> None:
-    """When a history is used up, cancel everything that is pending."""
-    if end < math.inf:
-        timed = [name for name in g.events if name != "run"]
-        stop = g.event(lambda s: None, name="stop", priority=1)
-        g.edge("run", stop, delay=end)
-        for name in timed:
-            g.cancel(stop, name)
+def _orders(s: eg.State) -> Any:
+    return s.orders + s.drift * (s.now - s.since)
 
 
 def read_arguments(
@@ -144,21 +124,24 @@ def read_arguments(
 ) -> dict[str, Any]:
     default = 1.0 if production is None else 0.0
     params = floats(S=S, production_rate=default if rate is None else rate)
-    check_now(check, params)
     if initial_stock is not None:
         rule = not_negative if lost_sales else finite
         check_now(lambda given: rule(**vars(given)), floats(initial_stock=initial_stock))
     return params
 
 
-def check(s: eg.State) -> None:
-    not_negative(S=s.S, production_rate=s.production_rate)
+def check(p: Any) -> None:
+    not_negative(S=p.S, production_rate=p.production_rate)
 
 
-def load_of(demand: float, capacity: float) -> float:
-    if capacity == 0:
-        return math.inf if demand > 0 else 0.0
-    return demand / capacity
+def load_of(demands: Process, capacities: Process) -> Callable[[Any], float]:
+    """NaN, which passes for no overload, where a mean rate is not known."""
+
+    def load(p: Any) -> float:
+        capacity = p.production_rate + capacities.mean
+        return math.inf * demands.mean if capacity == 0 else float(demands.mean / capacity)
+
+    return load
 
 
 def exact(

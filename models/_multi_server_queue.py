@@ -1,14 +1,16 @@
 """The queue of Freimer and Schruben's Figures 3 and 6."""
 
+from typing import Any
+
 import eventgraph as eg
 
 from ._checks import (
     check_now,
     counts,
     floats,
+    guard,
     positive,
     require_steady_state,
-    warn_if_overloaded,
     whole,
 )
 
@@ -26,13 +28,11 @@ def multi_server_queue(
         servers: How many servers there are.
     """
     params = floats(gap=gap, service=service) | counts(servers=servers)
-    check_now(_check, params)
-    warn_if_overloaded(service / gap / servers)
     g = eg.EventGraph("Multi-server queue", params, state={"waiting": 0, "free": 0})
+    guard(g, _check, load=lambda p: p.service / p.gap / p.servers)
 
     @g.event
     def run(s: eg.State) -> None:
-        _check(s)
         s.free = s.servers
 
     @g.event
@@ -57,9 +57,9 @@ def multi_server_queue(
     return g
 
 
-def _check(s: eg.State) -> None:
-    positive(gap=s.gap, service=s.service)
-    whole(1, servers=s.servers)
+def _check(p: Any) -> None:
+    positive(gap=p.gap, service=p.service)
+    whole(1, servers=p.servers)
 
 
 def exact(*, gap: float = 1.0, service: float = 1.2, servers: int = 2) -> dict[str, float]:

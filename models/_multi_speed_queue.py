@@ -11,6 +11,7 @@ import eventgraph as eg
 from ._checks import (
     check_now,
     floats,
+    guard,
     length,
     not_negative,
     positive,
@@ -18,7 +19,6 @@ from ._checks import (
     require_steady_state,
     table,
     vectors,
-    warn_if_overloaded,
 )
 
 THETA = (0.2, 0.5, 0.3)
@@ -48,13 +48,13 @@ def multi_speed_queue(
     """
     params, low, high = read_arguments(theta, arrival_rate, speeds)
     prices, count = _read_costs(costs, low, high), len(low)
-    warn_if_overloaded(load_of(params, low, high))
     state = {"line": deque[Any](), "busy": False, "wait": 0.0, "service": 0.0, "price": 0.0}
     g = eg.EventGraph("Multi-speed queue", params, state)
+    guard(g, lambda p: check(p, count), load=lambda p: load_of(vars(p), low, high))
 
     @g.event
     def run(s: eg.State) -> None:
-        check(s, count)
+        pass
 
     @g.event
     def arrive(s: eg.State) -> None:
@@ -92,7 +92,7 @@ def read_arguments(
     if ends.shape[1] != 2 or (ends[:, 0] > ends[:, 1]).any():
         raise eg.ModelError(f"speeds must be {form} with low <= high, not {ends.tolist()}.")
     params = vectors(theta=theta) | floats(arrival_rate=arrival_rate)
-    check_now(lambda s: check(s, len(ends)), params)
+    check_now(lambda p: check(p, len(ends)), params)
     return params, ends[:, 0].copy(), ends[:, 1].copy()
 
 
@@ -105,12 +105,11 @@ def _read_costs(costs: ArrayLike | None, low: Any, high: Any) -> Any:
     return prices
 
 
-def check(s: eg.State, count: int) -> None:
-    positive(arrival_rate=s.arrival_rate)
-    length(count, theta=s.theta)
-    for chance in s.theta:
-        not_negative(theta=chance)
-    if not sum(s.theta) > 0:
+def check(p: Any, count: int) -> None:
+    positive(arrival_rate=p.arrival_rate)
+    length(count, theta=p.theta)
+    not_negative(theta=p.theta)
+    if not sum(p.theta) > 0:
         raise ValueError("theta must give some speed a positive probability.")
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import eventgraph as eg
 
-from ._checks import check_now, floats, one_of
+from ._checks import floats, guard, one_of
 from ._inventory import check_with_mean, order_cost, stock_cost
 from ._laws import draw_of, formulas_of
 
@@ -38,7 +38,6 @@ def phantom_inventory(
             runs one pair of paths for each period, on demands of their own.
     """
     params = floats(s=s, S=S, K=K, h=h, p=p, c=c, mean_demand=mean_demand)
-    check_now(check_with_mean, params)
     one_of("side", side, ("left", "right", "both"))
     one_of("phantoms", phantoms, ("parallel", "off-line"))
     draw = draw_of("demand", demand, "mean_demand", shape)
@@ -48,6 +47,7 @@ def phantom_inventory(
     sums = {"periods": 0, "flips": 0.0, "pairs": 0, "differences": 0.0}
     twin = {"twin": 0.0} if phantoms == "off-line" else {}
     g = eg.EventGraph("(s, S) inventory with phantoms", params, nominal | pair | twin | sums)
+    guard(g, check_with_mean)
 
     def flip_rate(s: eg.State, margin: Any) -> Any:
         rate = density(margin, s.mean_demand)
@@ -59,7 +59,6 @@ def phantom_inventory(
 
     @g.event
     def run(s: eg.State) -> None:
-        check_with_mean(s)
         s.level = s.S
 
     @g.event
@@ -99,14 +98,14 @@ def _add_parallel_phantoms(g: eg.EventGraph) -> None:
     """Each live phantom is one pending event, which fires just after the period's review."""
 
     @g.event(priority=-1)
-    def follow(s: eg.State, level: float, difference: float) -> None:
-        s.phantom, cost, is_low = _period(s, level, s.demand)
-        s.difference = difference + cost - s.cost
-        s.has_met = is_low and s.is_low
+    def follow(s: eg.State, stock: float, so_far: float) -> None:
+        s.phantom, own_cost, orders = _period(s, stock, s.demand)
+        s.difference = so_far + own_cost - s.cost
+        s.has_met = orders and s.is_low
 
     # The phantom has saved the order at which it parts from the real path.
-    born = {"level": lambda s: s.s, "difference": lambda s: -order_cost(s, s.s)}
-    carried = {"level": lambda s: s.phantom, "difference": lambda s: s.difference}
+    born = {"stock": lambda s: s.s, "so_far": lambda s: -order_cost(s, s.s)}
+    carried = {"stock": lambda s: s.phantom, "so_far": lambda s: s.difference}
     g.edge("review", follow, when=lambda s: s.is_low, delay=1, passing=born)
     g.edge(follow, follow, when=lambda s: not s.has_met, delay=1, passing=carried)
     g.edge(follow, "meet", when=lambda s: s.has_met)
@@ -121,11 +120,11 @@ def _add_off_line_pairs(g: eg.EventGraph, draw: Any) -> None:
 
     @g.event
     def follow(s: eg.State) -> None:
-        demand = draw(s)
-        s.phantom, cost, is_low = _period(s, s.phantom, demand)
-        s.twin, twin_cost, twin_is_low = _period(s, s.twin, demand)
-        s.difference += cost - twin_cost
-        s.has_met = is_low and twin_is_low
+        shared = draw(s)
+        s.phantom, own_cost, orders = _period(s, s.phantom, shared)
+        s.twin, twin_cost, twin_orders = _period(s, s.twin, shared)
+        s.difference += own_cost - twin_cost
+        s.has_met = orders and twin_orders
 
     g.edge("review", part)
     g.edge(part, follow)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 import eventgraph as eg
 
-from ._checks import check_now, one_of, positive, warn_if_overloaded
+from ._checks import guard, one_of, positive
 from ._multi_speed_queue import SPEEDS, THETA, check, load_of, read_arguments
 
 
@@ -34,11 +34,10 @@ def phantom_queue(
     count = len(low)
     if count < 2:
         raise eg.ModelError("speeds must hold at least two speeds to choose between.")
-    check_now(lambda s: _check(s, count), params)
-    warn_if_overloaded(load_of(params, low, high))
     # A phantom is its item's speed, and how much less work it holds than the real queue.
     state = {"done_at": 0.0, "slack": 0.0, "wait": 0.0, "phantoms": deque[Any](), "stale": 0}
     g = eg.EventGraph("Multi-speed queue with phantoms", params, state | {"saved": [0.0] * count})
+    guard(g, lambda p: _check(p, count), load=lambda p: load_of(vars(p), low, high))
 
     def service(speed: Any, u: Any) -> Any:
         return low[speed] + u * (high[speed] - low[speed])
@@ -58,7 +57,7 @@ def phantom_queue(
 
     @g.event
     def run(s: eg.State) -> None:
-        _check(s, count)
+        pass
 
     @g.event
     def arrive(s: eg.State) -> None:
@@ -94,7 +93,6 @@ def phantom_queue(
     return g
 
 
-def _check(s: eg.State, count: int) -> None:
-    check(s, count)
-    for chance in s.theta:
-        positive(theta=chance)
+def _check(p: Any, count: int) -> None:
+    check(p, count)
+    positive(theta=p.theta)

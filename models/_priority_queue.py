@@ -1,8 +1,10 @@
 """Two classes of customer at one server."""
 
+from typing import Any
+
 import eventgraph as eg
 
-from ._checks import check_now, floats, positive, require_steady_state, warn_if_overloaded
+from ._checks import check_now, floats, guard, positive, require_steady_state
 
 
 def priority_queue(
@@ -26,13 +28,12 @@ def priority_queue(
     params = floats(
         high_gap=high_gap, low_gap=low_gap, high_service=high_service, low_service=low_service
     )
-    check_now(_check, params)
-    warn_if_overloaded(high_service / high_gap + low_service / low_gap)
     g = eg.EventGraph("Priority queue", params, state={"high": 0, "low": 0, "busy": False})
+    guard(g, _check, load=lambda p: p.high_service / p.high_gap + p.low_service / p.low_gap)
 
     @g.event
     def run(s: eg.State) -> None:
-        _check(s)
+        pass
 
     @g.event
     def arrive_high(s: eg.State) -> None:
@@ -71,9 +72,9 @@ def priority_queue(
     return g
 
 
-def _check(s: eg.State) -> None:
-    positive(high_gap=s.high_gap, high_service=s.high_service)
-    positive(low_gap=s.low_gap, low_service=s.low_service)
+def _check(p: Any) -> None:
+    positive(high_gap=p.high_gap, high_service=p.high_service)
+    positive(low_gap=p.low_gap, low_service=p.low_service)
 
 
 def exact(

@@ -14,6 +14,7 @@ from ._checks import refuse_entries, table
 # Gives the duration and the rate of the n-th piece, counting from 0.
 Piece = Callable[[eg.State, Any], tuple[Any, Any]]
 Rates = Piece | ArrayLike
+Level = Callable[[eg.State], Any]
 
 # The default demand is on at the peak rate and off in turn, for exponential times.
 PEAK, MEAN_ON, MEAN_OFF = 2.0, 1.0, 2.0
@@ -75,3 +76,27 @@ def repeat(g: eg.EventGraph, change: eg.Event) -> None:
     """Fire ``change(s, n)`` at the start of each piece. It must set ``s.duration``."""
     g.edge("run", change, passing={"n": 0})
     g.edge(change, change, delay=lambda s: s.duration, passing={"n": lambda s, n: n + 1})
+
+
+def stop_at(g: eg.EventGraph, end: float) -> Callable[[Level], Level]:
+    """Cancel all that is pending when a history is used up, which ends a run with no ``until``.
+
+    Returns a guard for a measure over time, which refuses to go on to a later ``until``.
+    """
+    if end == math.inf:
+        return lambda level: level
+    others = [name for name in g.events if name != "run"]
+    stop = g.event(lambda s: None, name="stop")
+    g.edge("run", stop, delay=end)
+    for name in others:
+        g.cancel(stop, name)
+
+    def within(level: Level) -> Level:
+        def guarded(s: eg.State) -> Any:
+            if s.now > end * (1 + 1e-9):
+                raise ValueError(f"until is past the history's end at {end:g}. Leave it out.")
+            return level(s)
+
+        return guarded
+
+    return within

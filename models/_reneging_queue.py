@@ -1,12 +1,13 @@
 """A queue whose customers lose patience: the usual use of a cancelling edge."""
 
 from collections import deque
+from typing import Any
 
 import numpy as np
 
 import eventgraph as eg
 
-from ._checks import check_now, counts, floats, positive, whole
+from ._checks import check_now, counts, floats, guard, positive, whole
 from ._finite_queue import birth_and_death
 
 
@@ -25,13 +26,12 @@ def reneging_queue(
         servers: How many servers there are.
     """
     params = floats(gap=gap, service=service, patience=patience) | counts(servers=servers)
-    check_now(_check, params)
     state = {"line": deque[int](), "free": 0, "issued": 0, "called": 0}
     g = eg.EventGraph("Queue with reneging", params, state)
+    guard(g, _check)
 
     @g.event
     def run(s: eg.State) -> None:
-        _check(s)
         s.free = s.servers
 
     @g.event
@@ -69,9 +69,9 @@ def reneging_queue(
     return g
 
 
-def _check(s: eg.State) -> None:
-    positive(gap=s.gap, service=s.service, patience=s.patience)
-    whole(1, servers=s.servers)
+def _check(p: Any) -> None:
+    positive(gap=p.gap, service=p.service, patience=p.patience)
+    whole(1, servers=p.servers)
 
 
 def exact(

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 import eventgraph as eg
 
-from ._checks import check_now, length, positive, vectors, whole
+from ._checks import check_now, guard, length, positive, vectors, whole
 from ._finite_queue import birth_and_death
 
 
@@ -28,10 +28,11 @@ def transfer_line(
     # `parts` counts those at a machine and in the buffer before it.
     state = {"parts": [0] * (last + 1), "is_done": [False] * (last + 1)}
     g = eg.EventGraph("Transfer line", params, state)
+    guard(g, lambda p: _check(p, last + 1))
 
     @g.event
     def run(s: eg.State) -> None:
-        _check(s, last + 1)
+        pass
 
     @g.event
     def start(s: eg.State, i: int) -> None:
@@ -70,17 +71,15 @@ def _read_arguments(means: ArrayLike, buffers: ArrayLike | None) -> dict[str, An
     if machines < 2:
         raise eg.ModelError(f"means must be for at least two machines, not {machines}.")
     params |= vectors(buffers=[2] * (machines - 1) if buffers is None else buffers)
-    check_now(lambda s: _check(s, machines), params)
+    check_now(lambda p: _check(p, machines), params)
     return params | {"buffers": params["buffers"].astype(int)}
 
 
-def _check(s: eg.State, machines: int) -> None:
-    length(machines, means=s.means)
-    length(machines - 1, buffers=s.buffers)
-    for mean in s.means:
-        positive(means=mean)
-    for places in s.buffers:
-        whole(0, buffers=places)
+def _check(p: Any, machines: int) -> None:
+    length(machines, means=p.means)
+    length(machines - 1, buffers=p.buffers)
+    positive(means=p.means)
+    whole(0, buffers=p.buffers)
 
 
 def exact(*, means: ArrayLike, buffers: ArrayLike | None = None) -> dict[str, float]:

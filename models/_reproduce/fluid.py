@@ -13,6 +13,7 @@ from .._make_to_stock import make_to_stock
 from .tables import SEED, Cell, Table, slope
 
 TITLE = "Zhao and Melamed: Make-to-Stock Systems with Backorders: IPA Gradients"
+_WARMUP = 200
 PROPOSITIONS = {
     1: ("inventory", "S"),
     2: ("backorders", "S"),
@@ -25,8 +26,13 @@ def propositions(
     graph: eg.EventGraph, until: float, seed: int, replication: int
 ) -> dict[int, float]:
     """The four derivatives on one path, from nothing but its rates and the times they change."""
-    run = eg.Simulation(graph, until, seed=seed, replication=replication)
-    changes = [(e.time, e.state["demand"] - e.state["capacity"]) for e in run if e.state]
+    # Only the events are wanted, and a warm-up spares the work of measuring.
+    run = eg.Simulation(graph, until, warmup=0.999 * until, seed=seed, replication=replication)
+    changes = [
+        (fired.time, fired.state["demand"] - fired.state["capacity"])
+        for fired in run
+        if fired.event.endswith("_changes") and fired.state
+    ]
     base_stock = graph.params["S"]
     totals = dict.fromkeys(PROPOSITIONS, 0.0)
     for start, end, last_full, is_short in _stretches(changes, until, base_stock):
@@ -55,11 +61,11 @@ def _stretches(
 
 
 def tables(full: bool) -> list[Table]:
-    graph, short, long = make_to_stock(), 10_000, 1_000_000 if full else 100_000
-    paths = 100 if full else 20
+    graph, short, long = make_to_stock(), 1000, 5000
+    paths, runs = (200, 2000) if full else (20, 100)
     by_formula = [propositions(graph, short, SEED, path) for path in range(paths)]
     same_paths = eg.gradient(graph, until=short, replications=paths, seed=SEED)
-    automatic = eg.gradient(graph, until=long, replications=20, seed=SEED)
+    automatic = eg.gradient(graph, until=long, warmup=_WARMUP, replications=runs, seed=SEED)
     pathwise: list[dict[str, Cell]] = []
     means: list[dict[str, Cell]] = []
     for number, (measure, parameter) in PROPOSITIONS.items():
@@ -92,11 +98,14 @@ def tables(full: bool) -> list[Table]:
         "orders were outstanding, they integrate t - F while there is stock, and F - t while "
         "there are backorders.",
     ]
-    sizes = f"By formula: those {paths} paths. eg.gradient: 20 of length {long:,}."
+    sizes = (
+        f"By formula: those {paths} paths, which start full. eg.gradient: {runs} of length "
+        f"{long:,}, of which {_WARMUP} is warm-up."
+    )
     return [
         Table("Propositions 1, 2, 4 and 5, on the same path", pathwise, pathwise_notes, 9),
         Table("Their means, against the closed form for on/off demand", means, [sizes]),
-        _shrinking_items(automatic, long // 10),
+        _shrinking_items(automatic, long, runs // 5),
     ]
 
 
@@ -107,13 +116,14 @@ def _exact_derivative(graph: eg.EventGraph, measure: str, parameter: str) -> flo
     return slope(value, graph.params[parameter])
 
 
-def _shrinking_items(fluid: eg.Result, until: int) -> Table:
+def _shrinking_items(fluid: eg.Result, until: int, runs: int) -> Table:
     results = {
         f"items of 1/{count}": eg.gradient(
             discrete_make_to_stock(item_size=1 / count),
             wrt="production_rate",
             until=until,
-            replications=20,
+            warmup=_WARMUP,
+            replications=runs,
             seed=SEED,
         )
         for count in (2, 8, 32)

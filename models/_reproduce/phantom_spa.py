@@ -42,7 +42,7 @@ _TABLE_2 = {
 
 
 def tables(full: bool) -> list[Table]:
-    replications = 1000 if full else 100
+    replications = 1000 if full else 40
     size: dict[str, Any] = {"until": _PERIODS, "replications": replications, "seed": SEED}
     size |= {"backend": "compiled", "workers": 1}
     sides: list[dict[str, Cell]] = []
@@ -84,7 +84,8 @@ def tables(full: bool) -> list[Table]:
     star = "* Misprint: the sign should be positive."
     efficiency = (
         "Efficiency is 1 / (variance × CPU time), compiling left out. Off-line runs one pair a "
-        "period, as in the paper; parallel starts one phantom an order."
+        "period, as in the paper; parallel starts one phantom an order. Parallel phantoms "
+        "that are alive together see the same demands, so they are far from independent."
     )
     return [
         Table("Table 1: the SPA term of dC/dS, with off-line pairs", sides, [setting, star]),

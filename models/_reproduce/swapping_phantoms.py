@@ -33,7 +33,7 @@ _NOTES = (
 
 
 def tables(full: bool) -> list[Table]:
-    items, replications = 100_000, 200 if full else 20
+    items, replications = 50_000, 200 if full else 20
     size: dict[str, Any] = {"replications": replications, "seed": SEED}
     made: list[Table] = []
     for rate, printed in _PRINTED.items():
