@@ -14,7 +14,6 @@ import numpy as np
 from .._errors import ModelError, SimulationError
 from .._model.checks import check
 from .._model.graph import Derivation, Graph
-from .._model.lifting import Lifter
 from .._model.parts import OVER_TIME, Edge, Event, Measure, Positional
 from .._model.plan import bind, flows, fresh_copy
 from .._model.reach import Reach
@@ -23,7 +22,7 @@ from .._numbers.dual import Dual, tangent_of, value_of
 from .._numbers.number import larger, select
 from .._numbers.variates import EXPONENTIAL
 from .._tracing.cache import survey
-from .._tracing.outside import freezing_lifter
+from .._tracing.outside import lifter_for_rewrite
 from .draws import Variate
 from .lanes import Lane, Names, chosen_parameters, lanes_of
 from .view import roomy, view_class
@@ -59,7 +58,7 @@ class _Rewriter:
     def __init__(self, graph: Graph, result: Graph, lanes: tuple[Lane, ...], watched: bool) -> None:
         self._graph, self._result, self._lanes, self._watched = graph, result, lanes, watched
         self._reach = survey(graph, None)
-        self._lift = Lifter() if self._reach.reason_not_to_trace else freezing_lifter()
+        self._lift = lifter_for_rewrite()
         self._zero = tangent_of(len(lanes))
         result._state = {name: roomy(x) for name, x in fresh_copy(graph._state).items()}
         self._G = self._new_variable("G", self._zero)
@@ -241,7 +240,7 @@ class _Rewriter:
         return observe
 
     def _flowing(self, where: str, f: Callable[..., Any], accumulator: str) -> Callable[..., Any]:
-        """For an f that reads the clock. Δf is f as one interval ends, less f as the next starts."""
+        """For an f that reads the clock. Δf is f as an interval ends less f as the next starts."""
         level = self._new_variable(f"_level_{accumulator}", 0.0)
 
         def sample(s: Any) -> Any:

@@ -1,12 +1,15 @@
 """A graph with all the options for running it, and the choice of executor."""
 
+import contextlib
 import math
 import secrets
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 from typing import Any
 
-from .._errors import ModelError, suggest, warn
+from .._errors import ModelError, SimulationError, suggest, warn
 from .._model.checks import check
 from .._model.graph import Graph
 from .._model.plan import Plan, name_key
@@ -37,6 +40,20 @@ class Job:
     def key(self) -> int:
         """The seed, as 64 bits."""
         return name_key(str(self.seed))
+
+    def validate(self, error: type[Exception] = SimulationError) -> None:
+        """Only the user's own values are worth a warning, not each point that a search tries."""
+        graph = self.graph._derivation.original if self.graph._derivation else self.graph
+        for check in graph._validators:
+            try:
+                with (
+                    contextlib.nullcontext()
+                    if error is ModelError
+                    else warnings.catch_warnings(action="ignore")
+                ):
+                    check(SimpleNamespace(**self.params))
+            except (ValueError, ModelError) as refusal:
+                raise error(str(refusal)) from refusal
 
     def program(self) -> Any:
         # Imported here, so that small jobs never load LLVM.
@@ -97,4 +114,6 @@ def prepare(
             f"The {escape.removeprefix('the ')}. Those numbers escape the seed and the "
             "derivative, and keep the model off the compiler. Draw from s.random instead."
         )
-    return Job(graph, overridden(graph._params, params), stop, seed, backend, backend == "compiled")
+    job = Job(graph, overridden(graph._params, params), stop, seed, backend, backend == "compiled")
+    job.validate(ModelError)
+    return job

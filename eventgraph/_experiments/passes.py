@@ -39,6 +39,7 @@ class Effort:
     burst: float
     is_thorough: bool = False
     is_exact: bool = False
+    keeps_streams: bool = True
     is_endless: bool = False  # the run's end is only a bound on the work
     margins: tuple[float, ...] = (0.0,) * interface.SITES
     opaque: frozenset[int] = frozenset()
@@ -46,7 +47,7 @@ class Effort:
 
 GLANCE = Effort(0.004, 6.0)
 CHECK = Effort(0.04, 20.0)
-CORRECTION = Effort(2.0, 40.0, is_thorough=True)
+CORRECTION = Effort(2.0, 40.0, is_thorough=True, keeps_streams=False)
 
 
 class Columns:
@@ -144,6 +145,7 @@ def _settings(
         "row_width": FIRST_MEASURE + len(kinds) * (5 + len(lanes)),
         "is_thorough": effort.is_thorough,
         "is_exact": effort.is_exact,
+        "keeps_streams": effort.keeps_streams,
         "count": stop.count,
         "last_counts": 8 if stop.counted in (ANY_EVENT, NO_EVENT) else 2,
         "does_count_matter": stop.counted != NO_EVENT and (grows_with_run or effort.is_exact),

@@ -92,6 +92,7 @@ def _correction(job: Job, first: Pass) -> Effort:
     return replace(
         CORRECTION,
         is_exact=bool(has_few or first.rows[:, FIRED].mean() < _SHORT_RUN),
+        keeps_streams=found.misaligned == 0 and found.aligned >= 5,
         margins=tuple(margins.tolist()),
         opaque=frozenset(np.flatnonzero(found.contested).tolist()),
     )
@@ -115,18 +116,18 @@ def _verdict(job: Job, run: Pass, m: int, lane: int, corrects: bool, is_thorough
         samples = samples + run.edges[:, m, lane] if corrects else samples
     else:
         found = [kind for kind in found if kind not in _EDGES]
-    statuses: list[Status] = []
-    for kind in found:
-        is_counted = kind < kinds.TIE and (is_thorough or (corrects and kind in _EDGES))
-        statuses.append(
-            "biased"
-            if not is_counted
-            else "corrected"
-            if kind < kinds.NEAR_THRESHOLD
-            else "approximate"
-        )
-    reasons = [_reason(job, run, kind, int(run.sites[kind, m, lane])) for kind in found]
-    return Verdict(samples, worst(statuses), tuple(reasons))
+    statuses = {kind: _status(kind, corrects, is_thorough) for kind in found}
+    is_slight = abs(run.edges[:, m, lane].mean()) < 0.5 * Estimate(samples).stderr
+    if corrects and is_slight and len(found) > 1:  # and so is any error in it
+        statuses.pop(kinds.NEAR_EDGE, None)
+    reasons = [_reason(job, run, kind, int(run.sites[kind, m, lane])) for kind in statuses]
+    return Verdict(samples, worst(statuses.values()), tuple(reasons))
+
+
+def _status(kind: int, corrects: bool, is_thorough: bool) -> Status:
+    if kind >= kinds.TIE or not (is_thorough or (corrects and kind in _EDGES)):
+        return "biased"
+    return "corrected" if kind < kinds.NEAR_THRESHOLD else "approximate"
 
 
 def _do_edges_matter(job: Job, run: Pass, m: int, lane: int, rest: Any) -> bool:
@@ -147,7 +148,8 @@ def _reason(job: Job, run: Pass, kind: int, site: int) -> str:
         first, second = (events[i] for i in divmod(site, len(events)))
         place = f"events {first!r} and {second!r} do not commute"
     elif kind in (kinds.EDGE, kinds.NEAR_EDGE):
-        place = f"event {events[site // 2]!r} can cross the end of the {'warm-up' if site % 2 else 'run'}"
+        period = "warm-up" if site % 2 else "run"
+        place = f"event {events[site // 2]!r} can cross the end of the {period}"
     elif kind == kinds.RATE:
         place = f"the path jumps as event {events[site]!r} comes more or less often"
     near = " (no density is at hand, so near misses stand in)"

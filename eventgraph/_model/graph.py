@@ -59,6 +59,7 @@ class Graph:
         self._events: dict[str, Event] = {}
         self._edges: list[Edge] = []
         self._measures: dict[str, Measure] = {}
+        self._validators: list[Callable[[Any], object]] = []
         self._derivation: Derivation | None = None
         # Each function, with what its outer variables held when it was declared.
         self._declared: list[tuple[Callable[..., Any], dict[str, Any]]] = []
@@ -192,6 +193,16 @@ class Graph:
     def rate(self, name: str, f: Any = 1, *, at: Event | str, when: Any = None) -> None:
         """Measure a ``total`` per unit of time."""
         self._measure(name, "rate", f, self._name_of(at), when)
+
+    def validate(self, check: Callable[[Any], object]) -> None:
+        """Have ``check(p)`` see the parameters, as ``p.name``, before each run.
+
+        It may warn, or raise ``ValueError`` to refuse them. Optimisers avoid what it refuses.
+        """
+        self._check_open()
+        if not callable(check):
+            raise ModelError(f"g.validate takes a function of the parameters, not {check!r}.")
+        self._validators.append(check)
 
     def _name_of(self, event: Event | str) -> str:
         if isinstance(event, str):

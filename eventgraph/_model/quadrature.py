@@ -50,9 +50,10 @@ class Quadrature:
     def integrate(self, measure: int, start: float, end: float) -> float:
         self.measure, self.start, self.end = measure, start, end
         self.panels, self.scale, self.has_step = 0, 0.0, False
-        return self.panel(start, end)
+        return self.panel(start, end, 0.0, 0)
 
-    def panel(self, start: float, end: float) -> float:
+    def panel(self, start: float, end: float, outer_rise: float, streak: int) -> float:
+        """``streak`` counts the halvings that kept nearly all the rise, as a step does."""
         width = end - start
         left = self.world.level(self.measure, start + MARGIN * width, 0.0, 0.0, 0.0)
         right = self.world.level(self.measure, end - MARGIN * width, 0.0, 0.0, 0.0)
@@ -65,13 +66,15 @@ class Quadrature:
             right_error -= y * basis(i, 1.0 - MARGIN)
             self.scale = max(self.scale, abs(y), abs(left), abs(right))
         self.panels += 1
-        rounding = 1e-14 * end * abs(right - left) / width
+        rise = abs(right - left)
+        streak = streak + 1 if rise > 0.9 * outer_rise else 0
+        rounding = 1e-14 * end * rise / width
         is_rough = abs(left_error) + abs(right_error) > 1e-9 * self.scale + rounding
         if is_rough and self.panels < MAX_PANELS and width > 1e-13 * end:
             middle = start + 0.5 * width
-            return self.panel(start, middle) + self.panel(middle, end)
-        is_sliver = width < 1e-6 * (self.end - self.start)
-        self.has_step = self.has_step or (is_sliver and abs(right - left) > 1e-3 * self.scale)
+            return self.panel(start, middle, rise, streak) + self.panel(middle, end, rise, streak)
+        is_sliver = width < 1e-9 * (self.end - self.start) + 2e-13 * end
+        self.has_step = self.has_step or (is_sliver and streak > 12)
         if self.is_weighted:
             self.weigh(start, end)
         return area

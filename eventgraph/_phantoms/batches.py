@@ -25,6 +25,8 @@ class Found:
     margin_sums: Any
     margin_counts: Any
     contested: Any
+    aligned: int
+    misaligned: int
     site_names: Mapping[int, str]
 
     @staticmethod
@@ -36,6 +38,8 @@ class Found:
             sum(p.margin_sums for p in parts),
             sum(p.margin_counts for p in parts),
             sum(p.contested for p in parts),
+            sum(p.aligned for p in parts),
+            sum(p.misaligned for p in parts),
             {site: name for p in parts for site, name in p.site_names.items()},
         )
 
@@ -74,6 +78,6 @@ class EscortedPythonBatch(PythonBatch):
         findings = self._escort.bench.findings
         arrays = findings.sizes, findings.sites, findings.margin_sums, findings.margin_counts
         sizes, sites, sums, counts = map(np.array, arrays)
-        return Found(
-            sizes, sites, sums, counts, np.array(self.world.contested), self.world.sites.names
-        )
+        contested, pair = np.array(self.world.contested), self._escort.bench.pair
+        names = self.world.sites.names
+        return Found(sizes, sites, sums, counts, contested, pair.aligned, pair.misaligned, names)

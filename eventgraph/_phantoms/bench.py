@@ -5,7 +5,7 @@ import math
 from .._model.stopping import RUNNING
 from .._numbers.uniforms import Stream
 from .boundaries import Boundaries
-from .findings import NEAR_THRESHOLD, TIE, Findings, is_at_edge
+from .findings import NEAR_THRESHOLD, OUTCOME, THRESHOLD, TIE, Findings, is_at_edge
 from .interface import Copyable, Pending, Settings
 from .pairs import Pair
 from .sampling import Sampler
@@ -37,6 +37,7 @@ class Bench:
     gap: float  # the mean time between events
     time: float  # of the instant at hand
     other: Pending
+    caps: list[float]  # on the size of the next pair's jumps, by measure
 
     def __init__(self, settings: Settings, world: Copyable) -> None:
         self.settings = settings
@@ -49,6 +50,7 @@ class Bench:
         self.edges = Sampler()
         self.weights = [0.0] * settings.lanes
         self.other = Pending()
+        self.caps = [math.inf] * settings.measures
 
     def look_at(self, time: float, chance: float) -> None:
         self.time = time
@@ -92,17 +94,39 @@ class Bench:
         """
         pair = self.pair
         is_fruitful = False
-        if pair.run(fired, 1000.0 * NUDGE * self.gap + 16.0 * nudge):
-            discount = (1.0 + 1e8 * noise / self.gap) * (1.0 + 0.002 * pair.cost)
+        keeps_streams = self.settings.keeps_streams and kind in (THRESHOLD, OUTCOME, NEAR_THRESHOLD)
+        if pair.run(fired, self.tolerance(nudge), keeps_streams):
+            discount = self.discount(noise)
             for m in range(self.settings.measures):
                 is_fruitful = is_fruitful or pair.sizes[m] > pair.tolerance
-                if pair.sizes[m] > 0.0:
-                    self.findings.note(kind, site, self.weights, m, pair.sizes[m] / discount)
+                size = min(pair.sizes[m] / discount, self.caps[m])
+                if size > 0.0:
+                    self.findings.note(kind, site, self.weights, m, size)
             if kind < TIE:
                 self.findings.add(kind, self.weights, pair.difference)
         elif kind < NEAR_THRESHOLD:  # a slid phantom may be in a state that cannot happen
             self.findings.note_untested(site, self.weights)
         self.sampler(kind).charge(site + 31 * kind, pair.cost, is_fruitful)
+
+    def tolerance(self, nudge: float) -> float:
+        return 1000.0 * NUDGE * self.gap + 16.0 * nudge
+
+    def cap(self, kind: int, site: int) -> bool:
+        """Run a pair only to cap the jumps of the next. True if it has none."""
+        pair = self.pair
+        is_smooth = pair.run(self.world.fired, self.tolerance(self.nudge()), False)
+        for m in range(self.settings.measures if is_smooth else 0):
+            self.caps[m] = min(self.caps[m], pair.sizes[m] / self.discount(self.nudge()))
+            is_smooth = is_smooth and pair.sizes[m] <= pair.tolerance
+        self.sampler(kind).charge(site + 31 * kind, pair.cost, not is_smooth)
+        return is_smooth
+
+    def uncap(self) -> None:
+        for m in range(self.settings.measures):
+            self.caps[m] = math.inf
+
+    def discount(self, noise: float) -> float:
+        return (1.0 + 1e8 * noise / self.gap) * (1.0 + 0.002 * self.pair.cost)
 
     def window(self, world: Copyable, reach: float) -> float:
         """The margin within which the decision at hand is a near miss.

@@ -65,6 +65,8 @@ class EscortedCompiledBatch(CompiledBatch):
             findings.array("margin_sums", SITES).copy(),
             findings.array("margin_counts", SITES).copy(),
             self.world.array("contested", settings["events"]).copy(),
+            self._escort.bench.pair.aligned,
+            self._escort.bench.pair.misaligned,
             self.program.trace.sites,
         )
 

@@ -166,6 +166,12 @@ class CopyableWorld(World):
                     return False
         return True
 
+    def has_streams_of(self, other: "CopyableWorld") -> bool:
+        for i in range(self.blueprint.stream_count):
+            if self.streams[i].counter != other.streams[i].counter:
+                return False
+        return True
+
     def has_events_of(self, other: "CopyableWorld", tolerance: float) -> bool:
         if self.sort() != other.sort():
             return False

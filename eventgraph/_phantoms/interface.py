@@ -94,6 +94,9 @@ class Copyable(Protocol):
     def has_state_of(self, other: "Copyable", tolerance: float) -> bool:
         """Whether all that bears on the future is equal, the event list aside."""
 
+    def has_streams_of(self, other: "Copyable") -> bool:
+        """Whether the two have drawn equally many numbers from each stream."""
+
     def has_events_of(self, other: "Copyable", tolerance: float) -> bool: ...
 
 
@@ -115,6 +118,8 @@ class Settings:
     # Follow pairs to the end unless their ledgers agree too, because the run is too short to
     # treat the measures as linear in the ledger.
     is_exact: bool
+    # Let pairs that part within an instant keep to the run's own streams. See ``Pair.run``.
+    keeps_streams: bool
     count: int  # at which the run ends, as in `eg.after`
     last_counts: int  # how many before the end are always looked at
     does_count_matter: bool

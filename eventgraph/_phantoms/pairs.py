@@ -16,6 +16,15 @@ QUIET_SURVIVAL = 0.25
 LONG_SURVIVAL = 0.6
 
 
+def due(world: Copyable) -> float:
+    return world.next_time() if world.status == RUNNING else math.inf
+
+
+def end_if_over(world: Copyable, time: float) -> None:
+    if world.status == RUNNING and (time > world.closing or world.next_time() == math.inf):
+        world.advance(math.inf, 1)
+
+
 class Pair:
     settings: Settings
     a: Copyable
@@ -29,6 +38,10 @@ class Pair:
     banked: list[float]
     sizes: list[float]  # of the jump in each measure
     cost: float
+    # Evidence on keeping to streams: pairs that differed and then met, less ten for each that
+    # never did; and pairs that would have met, but for having drawn unequally.
+    aligned: int
+    misaligned: int
     a_row: list[float]
     b_row: list[float]
     ours: Pending
@@ -49,27 +62,35 @@ class Pair:
         self.b_row = [0.0] * settings.row_width
         self.ours = Pending()
         self.theirs = Pending()
-        self.room = 0
+        self.room = self.aligned = self.misaligned = 0
 
     def copy_from(self, world: Copyable) -> None:
         self.a.copy_from(world)
         self.b.copy_from(world)
 
-    def run(self, fired: int, tolerance: float) -> bool:
-        """Follow the phantoms, which parted after ``fired`` events. False if one fails."""
+    def run(self, fired: int, tolerance: float, keeps_streams: bool) -> bool:
+        """Follow the phantoms, which parted after ``fired`` events. False if one fails.
+
+        If they keep to their streams, the n-th customer gets the same service in both, however
+        late. But they have then met only if neither has drawn more than the other. Otherwise
+        they are coupled, and share only what they draw at one instant.
+        """
         a, b = self.a, self.b
         self.begin(tolerance)
+        a.couple(self.coupling, not keeps_streams)
+        b.couple(self.coupling, not keeps_streams)
         stage = FIRST_STAGE
         is_in_step = False
         while True:
             if a.status == RUNNING and b.status == RUNNING and a.fired > fired:
-                if not is_in_step:
+                if not (is_in_step or keeps_streams):
                     self.synchronise()
                 if self.have_met():
-                    self.bank(max(a.now, b.now))
-                    self.size_up_finals(False)
-                    return True
-            time = min(self.next_time(a), self.next_time(b))
+                    has_drifted = self.bank(max(a.now, b.now))
+                    if not keeps_streams or self.may_stop(has_drifted):
+                        self.size_up_finals(False)
+                        return True
+            time = self.next_time()
             if a.status > ENDED or b.status > ENDED:
                 return False
             if time == math.inf:
@@ -78,6 +99,7 @@ class Pair:
             if age >= stage:
                 stage = 2 * age
                 if not self.survives(age, self.bank(max(a.now, b.now)) or a.fired != b.fired):
+                    self.aligned -= 10 if keeps_streams and age > LONG else 0
                     return True
             is_in_step = self.live_through(time + tolerance)
 
@@ -85,22 +107,18 @@ class Pair:
         self.tolerance = tolerance
         self.weight = 1.0
         self.cost = 4.0 + 0.5 * self.a.size()
-        self.a.couple(self.coupling, True)
-        self.b.couple(self.coupling, True)
         for i in range(self.settings.ledger):
             self.difference[i] = self.banked[i] = 0.0
         for m in range(self.settings.measures):
             self.difference[self.settings.ledger + m] = self.sizes[m] = 0.0
 
-    def next_time(self, world: Copyable) -> float:
-        """Ends a world that has nothing left to do."""
-        if world.status != RUNNING:
-            return math.inf
-        time = world.next_time()
-        if time <= world.closing and time < math.inf:
-            return time
-        world.advance(math.inf, 1)
-        return math.inf
+    def next_time(self) -> float:
+        """Also ends a phantom whose time is up, but not one that is merely idle until then:
+        to peek at its clocks would bias their being drawn afresh."""
+        time = min(due(self.a), due(self.b))
+        end_if_over(self.a, time)
+        end_if_over(self.b, time)
+        return min(due(self.a), due(self.b))
 
     def live_through(self, limit: float) -> bool:
         """Fire one instant in each, and say whether they scheduled alike."""
@@ -132,6 +150,14 @@ class Pair:
             if could_matter and not is_close(a.entry(i), b.entry(i), self.tolerance):
                 return False
         return a.has_events_of(b, self.tolerance)
+
+    def may_stop(self, has_drifted: bool) -> bool:
+        """A check stops anyway, and counts how streams would serve a correction."""
+        if self.a.has_streams_of(self.b):
+            self.aligned += has_drifted
+            return True
+        self.misaligned += 1
+        return not self.settings.is_thorough
 
     def survives(self, age: int, is_lively: bool) -> bool:
         chance = 1.0 if age < LONG else LONG_SURVIVAL

@@ -150,6 +150,9 @@ class CopyableWorld(World):
         names = self.relevance.compared
         return all(_are_equal(getattr(self.s, n), getattr(other.s, n), tolerance) for n in names)
 
+    def has_streams_of(self, other: Any) -> bool:
+        return self.streams.positions() == other.streams.positions()
+
     def has_events_of(self, other: Any, tolerance: float) -> bool:
         ours, theirs = ([(e[0], e[3], e[4][:-2]) for e in w.events.later] for w in (self, other))
         return _are_equal(ours, theirs, tolerance)

@@ -91,7 +91,7 @@ class Races:
         window = min(bench.window(self.world, reach), 0.5 * bench.gap)
         kind = TIED_RACE if margin < bench.nudge() else NEAR_RACE
         chance = bench.takes(kind, site, reach / window) if margin < window else 0.0
-        if chance > 0.0:
+        if chance > 0.0 and not self.commute(kind, site, index):
             distance = -margin / bench.weights[bench.steepest]
             bench.scale_weights(0.5 * kernel(margin, window) / chance)
             pair.a.copy_from(self.world)
@@ -100,6 +100,18 @@ class Races:
             self.straddle(self.find_again(index), time)
             noise = bench.nudge() + bench.slide_error(distance)
             bench.compare(kind, site, self.world.fired, bench.nudge(), noise)
+        bench.uncap()
+
+    def commute(self, kind: int, site: int, index: int) -> bool:
+        """Try moving each of the two to the other's time. Where one time is free and the other
+        follows from the state, this shows that they commute more exactly than sliding can."""
+        self.bench.pair.copy_from(self.world)
+        self.straddle(index, self.first.time)
+        if self.bench.cap(kind, site):
+            return True
+        self.bench.pair.copy_from(self.world)
+        self.straddle(0, self.rival.time)
+        return self.bench.cap(kind, site)
 
     def find_again(self, index: int) -> int:
         """The rival, in a phantom whose list has been slid: the first like it, after the first."""

@@ -81,7 +81,7 @@ class Replays:
         return probe
 
     def measure(self, probe: Probe, step: float) -> bool:
-        """False if so small a step still changed the course of the instant."""
+        """False if a margin is not linear, or so small a step still flips a decision."""
         z, count = self.notes.draws[probe.draw].value, self.notes.decided
         self.replay(probe.draw, z + step)
         agreed = self.agreed()
@@ -101,7 +101,10 @@ class Replays:
                     probe.slopes[i] = (
                         self.if_linear(i, probe.slopes[i], step) if i < agreed else math.nan
                     )
-        return agreed == count
+        for i in range(count):  # noqa: SIM110
+            if probe.slopes[i] != probe.slopes[i]:
+                return False
+        return True
 
     def if_linear(self, index: int, slope: float, step: float) -> float:
         change = self.replayed.decisions[index].margin - self.notes.decisions[index].margin

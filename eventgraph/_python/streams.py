@@ -29,9 +29,13 @@ class _Blocks(Stream):
         self.counter = (self.counter + count * INCREMENT) & MASK
         return self.ready.pop()
 
+    @property
+    def position(self) -> int:
+        return (self.counter - len(self.ready) * INCREMENT) & MASK
+
     def fork(self) -> "_Blocks":
         twin = _Blocks()
-        twin.counter, twin.salt = (self.counter - len(self.ready) * INCREMENT) & MASK, self.salt
+        twin.counter, twin.salt = self.position, self.salt
         return twin
 
 
@@ -63,6 +67,9 @@ class Streams:
 
     def pick(self, items: Any, index: int) -> Any:
         return items.iloc[index] if hasattr(items, "iloc") else items[index]
+
+    def positions(self) -> dict[str, int]:
+        return {name: blocks.position for name, blocks in self._streams.items()}
 
     def copy_from(self, other: "Streams") -> None:
         self._seed, self._replication = other._seed, other._replication
