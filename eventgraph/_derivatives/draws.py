@@ -48,7 +48,7 @@ class Variate(Dual):
         self.standard = standard
 
     @property
-    def value(self) -> Any:  # type: ignore[override]
+    def value(self) -> Any:
         self.standard.is_observed = True
         return self.number.value
 

@@ -25,10 +25,22 @@ def view_class(
         "__init__": initialise,
         "now": property(lambda self: Dual(self._s.now, getattr(self._s, G))),
         "random": property(attrgetter("_random")),
-        **{name: property(attrgetter(f"_s.{seeds.get(name, name)}")) for name in params},
+        **{name: property(attrgetter(f"_s.{name}")) for name in params},
+        **{name: _seed(variable) for name, variable in seeds.items()},
         **{name: _variable(name) for name in variables},
     }
     return type("State", (), members)
+
+
+def _seed(variable: str) -> property:
+    def read(self: Any) -> Any:
+        value = getattr(self._s, variable)
+        if type(value) is np.ndarray:
+            value = value.view()
+            value.flags.writeable = False
+        return value
+
+    return property(read)
 
 
 def _variable(name: str) -> property:

@@ -15,6 +15,8 @@ MUTATORS = frozenset(
         *("setdefault", "sort", "update", "write"),
     )
 )
+_ATTRIBUTE_LOADS = ("LOAD_ATTR", "LOAD_METHOD")
+_ITEM_STORES = ("STORE_ATTR", "STORE_SUBSCR", "STORE_SLICE", "DELETE_SUBSCR")
 
 
 @dataclass
@@ -29,7 +31,13 @@ class Usage:
     state_reads: set[str] = field(default_factory=set)  # attributes of the first argument
     state_writes: set[str] = field(default_factory=set)
     catches: bool = False
-    tests_identity: bool = False  # `x is True`, which a symbol cannot answer
+    # What stands to the right of `is`, None apart: "Mode" for `Mode.UP`, or else "?".
+    identities: set[str] = field(default_factory=set)
+    matches_types: bool = False  # as `case int():` and `case [a, b]:` do
+    passed_on: set[str] = field(default_factory=set)  # names used other than for an attribute
+    # Pairs such as ("line", "SHARED"), for `s.line = SHARED`.
+    state_aliases: set[tuple[str, str]] = field(default_factory=set)
+    changed_in_state: set[str] = field(default_factory=set)  # variables changed in place
 
 
 @functools.lru_cache(maxsize=4096)
@@ -50,17 +58,21 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def _read(code: CodeType, state: str | None, outer: tuple[str, ...], found: Usage) -> None:
-    instructions = [i for i in dis.get_instructions(code) if i.opname != "EXTENDED_ARG"]
-    if any(i.opname.startswith("STORE_FAST") and state in _names(i) for i in instructions):
+    steps = [i for i in dis.get_instructions(code) if i.opname != "EXTENDED_ARG"]
+    if any(state in _stored(step) for step in steps):
         state = None
     # An expression starts where its first name does, which tells whose item is being changed.
     starts: dict[Any, str] = {}
-    for previous, instruction in zip(instructions, instructions[1:], strict=False):  # noqa: RUF007
-        operation, name = instruction.opname, instruction.argval
-        start = instruction.positions and instruction.positions[::2]
-        is_attribute = operation in ("LOAD_ATTR", "LOAD_METHOD")
-        if operation in ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF") or "LOAD_FAST" in operation:
-            starts[start] = _names(instruction)[-1]
+    variables: dict[Any, str] = {}
+    for at in range(1, len(steps)):
+        previous, step = steps[at - 1 : at + 1]
+        operation, name = step.opname, step.argval
+        start = step.positions and step.positions[::2]
+        is_attribute = operation in _ATTRIBUTE_LOADS
+        if _loaded(step):
+            starts[start] = _loaded(step)
+        if _loaded(previous) and not is_attribute:
+            found.passed_on.add(_loaded(previous))
         if operation in ("LOAD_GLOBAL", "LOAD_NAME"):
             found.globals.add(name)
         elif operation == "STORE_GLOBAL" or (operation == "STORE_DEREF" and name in outer):
@@ -69,23 +81,43 @@ def _read(code: CodeType, state: str | None, outer: tuple[str, ...], found: Usag
             found.imports.add(name)
         elif operation == "PUSH_EXC_INFO":
             found.catches = True
-        elif operation == "IS_OP":
-            found.tests_identity |= not (
-                previous.opname == "LOAD_CONST" and previous.argval is None
-            )
+        elif operation in ("MATCH_CLASS", "MATCH_SEQUENCE", "MATCH_MAPPING"):
+            found.matches_types = True
+        elif operation == "IS_OP" and (previous.opname, previous.argval) != ("LOAD_CONST", None):
+            is_member = previous.opname == "LOAD_ATTR"
+            found.identities.add((is_member and _loaded(steps[at - 2])) or "?")
         elif is_attribute:
             found.attributes |= {name, f"{previous.argval}.{name}"}
-        is_store = operation in ("STORE_ATTR", "STORE_SUBSCR", "STORE_SLICE", "DELETE_SUBSCR")
-        if is_store or (is_attribute and name in MUTATORS):
+        if operation in _ITEM_STORES or (is_attribute and name in MUTATORS):
             found.changed.add(starts.get(start, "?"))
-        follows_state = "LOAD_FAST" in previous.opname or previous.opname == "LOAD_DEREF"
-        if follows_state and _names(previous)[-1] == state:
+            if start in variables:
+                found.changed_in_state.add(variables[start])
+        if state is not None and _loaded(previous) == state:
             if is_attribute:
                 found.state_reads.add(name)
+                variables[start] = name
             elif operation == "STORE_ATTR":
                 found.state_writes.add(name)
-            elif operation == "COPY":  # s.x += 1
-                found.state_writes.add(instructions[instructions.index(instruction) + 1].argval)
+                found.state_aliases.add((name, _stored_in_attribute(steps[at - 2], previous)))
+            elif operation == "COPY" and steps[at + 1].opname == "LOAD_ATTR":  # s.x += 1
+                found.state_writes.add(steps[at + 1].argval)
+
+
+def _loaded(step: dis.Instruction) -> str:
+    """The variable that an instruction leaves on top of the stack, if it does."""
+    is_load = step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF")
+    return _names(step)[-1] if is_load or "LOAD_FAST" in step.opname else ""
+
+
+def _stored(step: dis.Instruction) -> tuple[str, ...]:
+    if step.opname == "STORE_FAST_LOAD_FAST":
+        return _names(step)[:1]
+    return _names(step) if step.opname.startswith(("STORE_FAST", "STORE_DEREF")) else ()
+
+
+def _stored_in_attribute(before: dis.Instruction, owner: dis.Instruction) -> str:
+    """The ``y`` of ``s.x = y``, if it is a bare name."""
+    return _names(owner)[0] if owner.opname == "LOAD_FAST_LOAD_FAST" else _loaded(before)
 
 
 def _names(instruction: dis.Instruction) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Collection
+from collections.abc import Collection, MutableMapping, MutableSequence, MutableSet
 from types import FunctionType
 from typing import Any
 
@@ -14,6 +14,8 @@ from .graph import Graph
 from .parts import OVER_TIME, Edge
 from .plan import functions_of
 from .reach import ATOMS, Reach
+
+_MUTABLE = (MutableSequence, MutableMapping, MutableSet, np.ndarray)
 
 
 def check(graph: Graph) -> None:
@@ -36,6 +38,7 @@ def check(graph: Graph) -> None:
     for where, function in functions_of(graph):
         _check_names(graph, where, function)
     _check_late_binding(graph)
+    _check_sharing(graph)
     _warn_of_repeated_edges(graph)
     _warn_of_unreachable_events(graph)
 
@@ -142,6 +145,20 @@ def _is_own(graph: Graph, function: FunctionType, name: str, first: dict[str, An
 
 def _differ(a: Any, b: Any) -> bool:
     return a is not b and not (isinstance(a, ATOMS) and isinstance(b, ATOMS) and a == b)
+
+
+def _check_sharing(graph: Graph) -> None:
+    """A container from outside that is put in the state would outlive its replication."""
+    functions = [(where, f) for where, f in functions_of(graph) if isinstance(f, FunctionType)]
+    changed = {name for _, f in functions for name in usage(f.__code__).changed_in_state}
+    for where, function in functions:
+        outside = free_values(function)
+        for variable, name in sorted(usage(function.__code__).state_aliases):
+            if variable in changed and isinstance(outside.get(name), _MUTABLE):
+                warn(
+                    f"In {where}, s.{variable} = {name} makes every replication share and change "
+                    f"one {type(outside[name]).__name__}. Store {name}.copy() instead."
+                )
 
 
 def _warn_of_repeated_edges(graph: Graph) -> None:

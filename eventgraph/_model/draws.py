@@ -3,7 +3,7 @@
 import functools
 import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from .._errors import SimulationError, suggest
 from .._numbers import variates
 from .._numbers.dual import Dual, value_of
-from .._numbers.number import Number, apply, holds
+from .._numbers.number import Number, apply, holds, select
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 _SCALARS = (float, int, Number, np.number, str, type(None))
@@ -124,7 +124,9 @@ class Random:
     def normal(
         self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None, *, stream: str | None = None
     ) -> Any:
-        _require(_finite(loc) & _not_negative(scale), "normal", "loc and scale >= 0", loc, scale)
+        _require(
+            _finite(loc) & _not_negative(scale), "normal", "a finite loc and scale >= 0", loc, scale
+        )
         return self._continuous(variates.NORMAL, stream, loc, scale)
 
     @_broadcasting
@@ -132,7 +134,7 @@ class Random:
         self, mean: Any = 0.0, sigma: Any = 1.0, size: Any = None, *, stream: str | None = None
     ) -> Any:
         valid = _finite(mean) & _not_negative(sigma)
-        _require(valid, "lognormal", "a mean and sigma >= 0", mean, sigma)
+        _require(valid, "lognormal", "a finite mean and sigma >= 0", mean, sigma)
         return self._continuous(variates.LOGNORMAL, stream, 0.0, apply(math.exp, mean), sigma)
 
     @_broadcasting
@@ -215,17 +217,14 @@ class Random:
         stream: str | None = None,
     ) -> Any:
         """One item of ``a``, or of ``range(a)``. The weights ``p`` are divided by their sum."""
-        if size is not None:
-            _require(replace, "choice", "replace=True", replace)
-            return _fill(size, lambda _: self.choice(a, p=p, stream=stream))
         count = _count(a) if _is_scalar(a) else length(a)
-        _require(count >= 1, "choice", "at least one item to choose from", count)
-        if p is None:
-            index = apply(math.floor, self._source.uniform(stream) * count)
-        else:
+        valid = (count >= 1) & (count % 1 == 0)
+        _require(valid, "choice", "at least one item to choose from, or their number", count)
+        if p is not None:
             _require(count == len(p), "choice", "as many weights p as items", len(p), count)
-            index = self._weighted_index(list(p), stream)
-        return index if _is_scalar(a) else self._source.pick(a, index)
+        indices = self._indices(count, None if p is None else list(p), replace, stream)
+        picks = (index if _is_scalar(a) else self._source.pick(a, index) for index in indices)
+        return next(picks) if size is None else _fill(size, lambda _: next(picks))
 
     def empirical(self, data: Any, size: Any = None, *, stream: str | None = None) -> Any:
         """One of the observations in ``data``, each as likely as any other."""
@@ -235,6 +234,26 @@ class Random:
         if size is None:
             _require(value_of(value) == value_of(value), "empirical", "data without NaN", value)
         return value
+
+    def _indices(
+        self, count: Any, weights: list[Any] | None, replace: bool, stream: str | None
+    ) -> Iterator[Any]:
+        swaps: list[Any] = []  # of a Fisher-Yates shuffle, which need not be carried out
+        while True:
+            taken = len(swaps)
+            if taken:
+                _require(taken < count, "choice", "size <= the items if replace=False", count)
+            if weights is not None:
+                index = drawn = self._weighted_index(weights, stream)
+            else:
+                drawn = apply(math.floor, self._source.uniform(stream) * (count - taken)) + taken
+                index = drawn
+                for position, other in reversed(list(enumerate(swaps))):
+                    index = select(index == other, position, index)
+            yield index
+            if not replace:
+                swaps.append(drawn)
+                weights = weights and [w * (index != j) for j, w in enumerate(weights)]
 
     def _weighted_index(self, weights: Sequence[Any], stream: str | None) -> Any:
         total = sum(weights)

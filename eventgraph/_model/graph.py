@@ -11,7 +11,7 @@ from typing import Any, Self, overload
 from .._errors import ModelError, suggest
 from .bytecode import free_values
 from .parts import Edge, Event, Measure, MeasureKind, Origin, Positional
-from .values import as_number, as_parameter, as_state, check_name
+from .values import as_number, as_parameter, as_state, check_name, own_state
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,7 @@ class Graph:
         self._params = {
             k: as_parameter(k, v) for k, v in ({} if params is None else params).items()
         }
-        self._state = copy.deepcopy(
-            {k: as_state(v) for k, v in ({} if state is None else state).items()}
-        )
+        self._state = own_state({} if state is None else state)
         for variable in self._params:
             check_name(variable, "parameter")
         for variable in self._state:

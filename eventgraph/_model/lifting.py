@@ -1,90 +1,15 @@
-"""Copies of model functions in which ``math``, ``float``, ``len`` and the like accept any number.
+"""Copies of model functions that accept any kind of number.
 
-Those are written in C and insist on real floats and integers. The copy has the same code, but
-its globals and closure hold versions that understand duals and symbols.
+The copy has the same code, but its globals and closure hold stand-ins for ``math`` and the like.
 """
 
 import functools
-import math
 from collections.abc import Callable
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 
-import numpy as np
-
-from .._numbers.number import MATH, Function, Number, apply, larger, lifted, select, smaller
-from .._numbers.rules import RULES
 from .bytecode import free_values, usage
-from .draws import length
-
-
-def _extreme(builtin: Function, of_two: Function) -> Function:
-    def extreme(*items: Any, **options: Any) -> Any:
-        items = tuple(items[0]) if len(items) == 1 else items
-        key = options.get("key")
-        keys = items if key is None else tuple(map(key, items))
-        numbers = Number | int | float
-        if not any(isinstance(x, Number) for x in keys) or not all(
-            isinstance(x, numbers) for x in items + keys
-        ):
-            return builtin(items, **options)
-        if key is None:
-            return functools.reduce(of_two, items)
-        best, best_key = items[0], keys[0]
-        for item, item_key in zip(items[1:], keys[1:], strict=True):
-            wins = item_key > best_key if builtin is max else item_key < best_key
-            best, best_key = select(wins, item, best), select(wins, item_key, best_key)
-        return best
-
-    return extreme
-
-
-class _Conversion(type):
-    """Makes a stand-in for ``float`` or ``int`` that still works in ``isinstance``."""
-
-    builtin: type
-    convert: Function
-
-    def __call__(cls, x: Any = 0, *more: Any) -> Any:
-        return cls.convert(x) if isinstance(x, Number) else cls.builtin(x, *more)
-
-    def __instancecheck__(cls, x: Any) -> bool:
-        return isinstance(x, cls.builtin) or (cls.builtin is float and isinstance(x, Number))
-
-    @property
-    def dtype(cls) -> Any:
-        return np.dtype(cls.builtin)
-
-
-def _conversion(builtin: type, convert: Function) -> type:
-    return _Conversion(builtin.__name__, (), {"builtin": builtin, "convert": staticmethod(convert)})
-
-
-_STAND_INS: dict[Any, Any] = {
-    **{getattr(math, name): function for name, function in MATH.items()},
-    float: _conversion(float, lambda x: x * 1.0),
-    int: _conversion(int, lambda x: apply(math.trunc, x)),
-    len: length,
-    max: _extreme(max, larger),
-    min: _extreme(min, smaller),
-    math.fsum: sum,
-}
-
-
-class _Math:
-    def __getattr__(self, name: str) -> Any:
-        return _stand_in(getattr(math, name))
-
-
-def _stand_in(value: Any) -> Any:
-    if value is math:
-        return _Math()
-    if callable(value) and type(value).__hash__ and not isinstance(value, np.ufunc):
-        if value in _STAND_INS:
-            return _STAND_INS[value]
-        if value in RULES:
-            return lifted(value)
-    return value
+from .stand_ins import stand_in
 
 
 class _Globals(dict[str, Any]):
@@ -110,9 +35,9 @@ class Lifter:
         return self._done[id(value)][1]
 
     def _lift(self, value: Any) -> Any:
-        stand_in = _stand_in(value)
-        if stand_in is not value or isinstance(value, ModuleType):
-            return stand_in
+        replacement = stand_in(value)
+        if replacement is not value or isinstance(value, ModuleType):
+            return replacement
         if isinstance(value, functools.partial):
             keywords = {name: self(x) for name, x in value.keywords.items()}
             return functools.partial(self(value.func), *map(self, value.args), **keywords)
@@ -126,7 +51,7 @@ class Lifter:
         code = function.__code__
         scope = function.__globals__
         if replaced.keys() - code.co_freevars:
-            scope = _Globals(replaced, __name__=function.__module__)
+            scope = _Globals(replaced, __name__=function.__module__ or "")
             scope.original = function.__globals__
         cells = tuple(
             CellType(replaced[name]) if name in replaced else cell
@@ -135,4 +60,5 @@ class Lifter:
         defaults = tuple(map(self, function.__defaults__ or ()))
         copy = FunctionType(code, scope, function.__name__, defaults, cells)
         copy.__kwdefaults__ = {n: self(x) for n, x in (function.__kwdefaults__ or {}).items()}
+        copy.__dict__ = function.__dict__
         return copy

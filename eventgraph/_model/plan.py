@@ -114,7 +114,7 @@ class Plan:
 
     def first_attributes(self) -> tuple[Any, ...]:
         event = self.first.event
-        return tuple(event._defaults[name] for name in event.parameters)
+        return tuple(map(fresh_copy(event._defaults).get, event.parameters))
 
     def _vertex(self, event: Event) -> Vertex:
         where = f"event {event.name!r}"

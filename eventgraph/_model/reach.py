@@ -33,6 +33,9 @@ _PURE |= {id(x) for x in (SortedKeyList, math, operator, np, np.float64)}
 _PURE_PACKAGES = ("math", "_operator", "numpy")
 _LIBRARIES = ("numpy", "scipy", "pandas", "sortedcontainers", "statistics", "heapq", "copy")
 _NUMPY_OUTPUT = {"save", "savez", "savetxt", "load", "loadtxt"}
+_GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
+_GENERATOR_MAKERS = (*_GENERATORS, random.SystemRandom, np.random.default_rng)
+_CONTAINERS = (list, tuple, set, frozenset, dict, deque, SortedList)
 ATOMS = (int, float, str, bytes, type(None), np.generic, range, enum.Enum, type(...))
 
 
@@ -55,10 +58,11 @@ class Reach:
         self.obstacles: list[str] = []  # what else rules out tracing
         self.attributes: set[str] = set()
         self.changes_anything = False
+        self._passed_on: set[str] = set()
         self._marks: list[Any] = []
         self._seen: dict[int, tuple[int, Any]] = {}
         for self._where, function in functions:
-            self._visit(function, getattr(function, "__name__", "a value"), set())
+            self._visit(function, getattr(function, "__name__", ""), set())
 
     @property
     def fingerprint(self) -> tuple[Any, ...]:
@@ -72,6 +76,8 @@ class Reach:
     def _visit(self, value: Any, name: str, attributes: set[str]) -> None:
         if isinstance(value, ATOMS):
             self._marks.append((type(value), repr(value)))
+            if isinstance(value, enum.Enum):
+                self._visit(type(value), name, attributes)
         elif isinstance(value, ModuleType):
             self._visit_module(value, name, attributes)
         elif id(value) in self._seen:
@@ -88,8 +94,10 @@ class Reach:
         elif module is np:
             if f"{name}.random" in attributes:
                 self._escape("numpy.random")
-            elif attributes & _NUMPY_OUTPUT:
+            elif any(f"{name}.{function}" in attributes for function in _NUMPY_OUTPUT):
                 self.effects.append(f"{self._where} reads or writes a file")
+            elif not any(a.startswith(f"{name}.") for a in attributes) or name in self._passed_on:
+                self._obstacle(name)  # it may be asked for its random numbers elsewhere
         elif module.__name__ in ("logging", "time", "os", "sys"):
             self.effects.append(f"{self._where} uses {module.__name__}")
         elif id(module) not in _PURE:
@@ -99,17 +107,17 @@ class Reach:
 
     def _visit_object(self, value: Any, name: str, attributes: set[str]) -> None:
         owner = getattr(value, "__self__", value)
-        if isinstance(owner, random.Random | np.random.Generator | np.random.RandomState):
+        if isinstance(owner, _GENERATORS) or any(value is maker for maker in _GENERATOR_MAKERS):
             self._escape(name)
         elif any(value is f for f in (print, input, open, next)):
             self.effects.append(f"{self._where} calls {value.__name__}")
         elif isinstance(value, np.ndarray) and value.dtype.kind in "biufU":
             digest = hashlib.blake2b(np.ascontiguousarray(value).tobytes()).digest()
             self._marks.append((value.dtype, value.shape, digest))
-        elif isinstance(value, list | tuple | set | frozenset | dict | deque):
-            self._marks.append(len(value))
-            for item in value.items() if isinstance(value, dict) else value:
-                self._visit(item, name, attributes)
+        elif isinstance(value, _CONTAINERS):
+            self._visit_container(value, name, attributes)
+        elif isinstance(value, type) and issubclass(value, enum.Enum | tuple):
+            self._visit_class(value, name)
         elif is_settings(value):
             self._visit(vars(value), name, attributes)
         elif isinstance(value, functools.partial):
@@ -121,8 +129,28 @@ class Reach:
         else:
             self._visit_opaque(value, name, attributes)
 
+    def _visit_container(self, value: Any, name: str, attributes: set[str]) -> None:
+        self._marks += [len(value), getattr(value, "maxlen", None)]
+        if isinstance(value, SortedList):
+            self._visit(value.key, name, attributes)
+        elif isinstance(value, tuple):
+            self._visit(type(value), name, attributes)
+        elif type(value) not in _CONTAINERS:
+            self._obstacle(name or f"a {type(value).__name__}")
+        for item in value.items() if isinstance(value, dict) else value:
+            self._visit(item, name, attributes)
+
+    def _visit_class(self, cls: type, name: str) -> None:
+        """An enumeration or a kind of tuple, to which the user may have added methods."""
+        self._marks.append(cls)
+        for base in cls.__mro__:
+            for member in () if _is_from(base, ("builtins", "enum")) else vars(base).values():
+                function = getattr(member, "fget", None) or getattr(member, "__func__", member)
+                if isinstance(function, FunctionType) and function.__module__ == base.__module__:
+                    self._visit(function, name, set())
+
     def _is_pure(self, value: Any) -> bool:
-        if isinstance(value, type) and issubclass(value, BaseException | enum.Enum | tuple):
+        if isinstance(value, type) and issubclass(value, BaseException):
             return True
         if isinstance(value, np.ufunc):
             return getattr(np, value.__name__, None) is value
@@ -133,6 +161,7 @@ class Reach:
 
     def _visit_opaque(self, value: Any, name: str, attributes: set[str]) -> None:
         """It will not be traced, but look for effects in the methods that may be called."""
+        name = name or f"a {type(value).__name__}"
         self._obstacle(name)
         if "rvs" in attributes and hasattr(value, "rvs"):
             self._escape("scipy.stats")
@@ -164,6 +193,7 @@ class Reach:
         values |= dict(zip(with_default, defaults, strict=True)) | (function.__kwdefaults__ or {})
         self._marks.append(code)
         self.attributes |= used.attributes
+        self._passed_on |= used.passed_on
         self.changes_anything |= bool(used.changed)
         changed = {n for n in used.changed & values.keys() if not isinstance(values[n], ModuleType)}
         for name in sorted(used.rebound | changed):
@@ -173,12 +203,16 @@ class Reach:
         for holds, what in (
             (used.imports, "imports a module"),
             (used.catches, "catches exceptions"),
-            (used.tests_identity, "uses `is` on something other than None"),
+            (used.matches_types, "matches a pattern of types"),
+            (
+                not all(isinstance(values.get(n), enum.EnumType) for n in used.identities),
+                "uses `is` on something other than None or an Enum",
+            ),
             (function in RULES, f"calls {function.__name__}, which has a rule of its own"),
         ):
             if holds:
                 self.obstacles.append(f"{self._where} {what}")
-        for name, value in values.items():
+        for name, value in (values | vars(function)).items():
             self._visit(value, name, used.attributes)
 
     def _escape(self, source: str) -> None:

@@ -1,5 +1,6 @@
 """Turns what users give as parameters and state into the few forms that the executors know."""
 
+import copy
 import keyword
 import math
 from collections.abc import Mapping
@@ -46,6 +47,21 @@ def as_state(value: Any) -> Any:
     if type(value).__name__ == "Series" and hasattr(value, "to_numpy"):
         return value.to_numpy(copy=True)
     return value
+
+
+def own_state(state: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy, in which variables that shared an object still do."""
+    copies: dict[str, Any] = {}
+    memo: dict[int, Any] = {}
+    for name, value in state.items():
+        try:
+            copies[name] = copy.deepcopy(as_state(value), memo)
+        except Exception as error:
+            raise ModelError(
+                f"The state variable {name!r} cannot be copied for each replication ({error}). "
+                "Start it as None, and create it in `run`."
+            ) from error
+    return copies
 
 
 def is_real(value: Any) -> bool:

@@ -242,6 +242,9 @@ class Dual(Number):
     def __format__(self, specification: str) -> str:
         return format(self.value, specification)
 
+    def __str__(self) -> str:
+        return str(self.value)
+
     def __repr__(self) -> str:
         return f"Dual({self.value!r}, {self.tangent!r})"
 

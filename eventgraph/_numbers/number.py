@@ -25,7 +25,9 @@ class Number:
         if method != "__call__" or options:
             return NotImplemented
         function = UFUNCS.get(ufunc.__name__) or lifted(ufunc)
-        arrays = [np.asarray(x, dtype=object) for x in inputs]
+        # NumPy's own scalars would hand the operation straight back.
+        plain = (x.item() if isinstance(x, np.generic) else x for x in inputs)
+        arrays = [np.asarray(x, dtype=object) for x in plain]
         result = np.frompyfunc(function, len(inputs), 1)(*arrays)
         if output is not None:
             output[0][...] = result
@@ -119,6 +121,8 @@ UFUNCS: dict[str, Function] = {
     "rint": round,
     "maximum": larger,
     "minimum": smaller,
+    "positive": operator.pos,
+    "exp2": lambda x: 2.0**x,
     "less": operator.lt,
     "less_equal": operator.le,
     "greater": operator.gt,

@@ -31,7 +31,7 @@ class Sites:
     def here(self, what: str, where: str) -> int:
         """The site of the model code that is now running."""
         frame = sys._getframe(2)
-        while frame.f_back and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
+        while frame.f_back and str(frame.f_globals.get("__name__")).startswith(_LIBRARIES):
             frame = frame.f_back
         key = (what, where, frame.f_code, frame.f_lasti)
         if key not in self._known:

@@ -20,7 +20,8 @@ _lock = threading.Lock()
 
 def survey(graph: Graph, predicate: Callable[..., Any] | None) -> Reach:
     original = graph._derivation.original if graph._derivation else graph
-    return Reach([*functions_of(original), ("the stop rule `until`", predicate)])
+    variables = [(f"the variable {name!r}", (name, x)) for name, x in original._state.items()]
+    return Reach([*functions_of(original), ("the stop rule `until`", predicate), *variables])
 
 
 def cached_trace(
@@ -34,15 +35,7 @@ def cached_trace(
         reach.fingerprint,
         outline_of(graph),
         graph._derivation and graph._derivation.key,
-        tuple((name, np.shape(x), np.asarray(x).dtype == bool) for name, x in params.items()),
-        Reach(
-            [
-                (
-                    "the state",
-                    graph._derivation.original._state if graph._derivation else graph._state,
-                )
-            ]
-        ).fingerprint,
+        tuple((name, np.shape(x), np.asarray(x).dtype.kind) for name, x in params.items()),
     )
     with _lock:
         known = _traces.setdefault(key, [])

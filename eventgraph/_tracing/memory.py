@@ -1,6 +1,6 @@
 """Where a traced model keeps its state, its parameters and its events' attributes."""
 
-import copy
+import enum
 import hashlib
 from collections import deque
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from .._model.plan import Plan
 from .paths import Paths
 from .places import Place
 from .shapes import Array, Scalar, Slot, Widening
-from .symbols import Untraceable, containers_in
+from .symbols import MayBe, Untraceable, containers_in
 
 
 class Memory:
@@ -51,6 +51,9 @@ class Memory:
 
     def _constant_slot(self, array: Any, is_list: bool = False) -> Slot:
         slot = Slot(self.widening, shape=Scalar("flag" if array.dtype == bool else "number"))
+        slot.may_be = MayBe.FLOAT if array.dtype.kind == "f" and not is_list else MayBe.INTEGER
+        if array.ndim and not is_list:
+            slot.may_be |= MayBe.NUMPY
         for length in reversed(array.shape):
             slot = Slot(self.widening, shape=Array(None if is_list else array.dtype, length, slot))
         return slot
@@ -64,7 +67,8 @@ class Memory:
     def add_table(self, values: Any) -> str:
         array = np.asarray(values)
         is_list = not isinstance(values, np.ndarray)
-        name = f"table {is_list} {array.dtype} {array.shape} {hashlib.sha1(array.tobytes()).hexdigest()}"
+        digest = hashlib.blake2b(array.tobytes()).hexdigest()
+        name = f"table {is_list} {array.dtype} {array.shape} {digest}"
         if name not in self.tables:
             self.tables[name] = array
             self.constants[name] = self._constant_slot(array, is_list)
@@ -92,14 +96,12 @@ def offset_of(slots: Mapping[str, Slot], name: str) -> int:
 def _blank(value: Any) -> Any:
     """A plain value shaped like one that may hold symbols."""
     if isinstance(value, np.ndarray):
-        return np.zeros(value.shape, float if value.dtype == object else value.dtype)
+        return np.zeros(value.shape, value.dtype)
     if isinstance(value, deque | SortedList):
-        blank = copy.copy(value)
-        blank.clear()
-        return blank
+        return deque(maxlen=value.maxlen) if isinstance(value, deque) else SortedList(key=value.key)
     if isinstance(value, dict):
         return {key: _blank(x) for key, x in value.items()}
     if isinstance(value, list | tuple):
         items = map(_blank, value)
         return value._make(items) if hasattr(value, "_make") else type(value)(items)
-    return value if value is None or isinstance(value, str) else False
+    return value if value is None or isinstance(value, str | enum.Enum) else False

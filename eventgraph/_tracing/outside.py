@@ -4,11 +4,14 @@ They behave as the originals do, but take a symbol for an index, and refuse to b
 """
 
 import operator
+from collections import deque
+from collections.abc import Callable
 from contextvars import ContextVar
 from types import SimpleNamespace
-from typing import Any, NoReturn, Protocol
+from typing import Any, NoReturn, Protocol, TypeVar
 
 import numpy as np
+from sortedcontainers import SortedList
 
 from .._model.bytecode import MUTATORS
 from .._model.lifting import Lifter
@@ -24,6 +27,8 @@ class Tables(Protocol):
 
 
 tables: ContextVar[Tables] = ContextVar("tables")
+_is_rewriting_to_trace = ContextVar("is_rewriting_to_trace", default=False)
+T = TypeVar("T")
 
 
 def is_numeric(values: Any) -> bool:
@@ -33,9 +38,17 @@ def is_numeric(values: Any) -> bool:
         return False
 
 
+def _fits_a_table(values: Any) -> bool:
+    """A table's rows read as lists, so they cannot stand for tuples, nor arrays within a list."""
+    rows = () if isinstance(values, np.ndarray) else values
+    return is_numeric(values) and all(
+        _fits_a_table(row) if isinstance(row, list) else np.isscalar(row) for row in rows
+    )
+
+
 def item_of(values: Any, index: Any) -> Any:
     """``values[index]``, for a plain sequence and a symbol."""
-    if is_numeric(values):
+    if _fits_a_table(values):
         return tables.get().table(values)[index]
     for position, value in enumerate(values):
         if (index == position) | (index == position - len(values)):
@@ -59,6 +72,22 @@ class _List(list[Any]):
         )
 
 
+class _Line(_List):
+    """A deque or a sorted list."""
+
+    def __init__(self, original: Any) -> None:
+        super().__init__(original)
+        self._original = original
+
+    def copy(self) -> Any:
+        return self._original.copy()
+
+
+class _Set(set[Any]):
+    __iand__ = __isub__ = __ixor__ = _refuse
+    difference_update = intersection_update = symmetric_difference_update = _refuse
+
+
 class _Tuple(tuple[Any, ...]):
     def __getitem__(self, index: Any) -> Any:
         index = _plain(index)
@@ -73,6 +102,12 @@ class _Array(np.ndarray[Any, Any]):
         if any(isinstance(_plain(i), Symbol) for i in indices):
             return tables.get().table(np.asarray(self))[index]
         return np.asarray(self)[index]
+
+    def copy(self, *arguments: Any, **options: Any) -> Any:
+        return np.asarray(self).copy(*arguments, **options)
+
+    def astype(self, *arguments: Any, **options: Any) -> Any:
+        return np.asarray(self).astype(*arguments, **options)
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if return_scalar else np.asarray(array)
@@ -99,7 +134,7 @@ class _Settings(SimpleNamespace):
     __setattr__ = __delattr__ = _refuse
 
 
-for _frozen in (_List, _Dict):
+for _frozen in (_List, _Dict, _Set):
     for _name in (*MUTATORS, "__setitem__", "__delitem__", "__iadd__", "__imul__", "__ior__"):
         if hasattr(_frozen, _name):
             setattr(_frozen, _name, _refuse)
@@ -118,11 +153,28 @@ def freezing_lifter() -> Lifter:
             array = value.view(_Array)
             array.flags.writeable = False
             return array
+        if isinstance(value, tuple) and hasattr(value, "_make"):
+            return value._make(map(lifter, value))
         if type(value) is set:
-            return frozenset(value)
+            return _Set(value)
+        if isinstance(value, deque | SortedList):
+            return _Line(value)
         if is_settings(value):
             return _Settings(**{name: lifter(item) for name, item in vars(value).items()})
         return value
 
     lifter = Lifter(freeze)
     return lifter
+
+
+def lifter_for_rewrite() -> Lifter:
+    """Only a rewrite that is about to be traced is kept from the real containers."""
+    return freezing_lifter() if _is_rewriting_to_trace.get() else Lifter()
+
+
+def frozen_rewrite(remake: Callable[[], T]) -> T:
+    token = _is_rewriting_to_trace.set(True)
+    try:
+        return remake()
+    finally:
+        _is_rewriting_to_trace.reset(token)

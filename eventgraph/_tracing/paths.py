@@ -6,11 +6,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from .._errors import SimulationError
 from .._numbers.watching import Sites, watcher
-from .symbols import Kind, Symbol, Untraceable, containers_in
+from .aliases import Aliases
+from .symbols import Kind, Symbol, Untraceable, made_text
 
 MAX_PATHS = 512
 MAX_FORKS = 100
@@ -66,10 +65,12 @@ class Paths:
         self._count = 0
         self._looping = False
         self._guard: Any = True
-        self._adopted: dict[int, tuple[Any, list[int]]] = {}
+        self.aliases = Aliases()
         self._pinned: dict[int, int] = {}
         self.replaced: list[str] = []  # variables in which a container was replaced
-        self.sliced: set[str] = set()
+        # By variable, then area and offset: the tags that this path has tested or stored.
+        self.tags: dict[str, dict[tuple[str, int], int]] = {}
+        made_text.set(False)
 
     def explore(self, where: str, function: Callable[[], Any], watched: bool = False) -> Tree:
         self._where = where
@@ -107,13 +108,14 @@ class Paths:
         except (DeadEnd, *_MODEL_ERRORS):
             return Tree([], fails=True)
         except Exception as error:
-            if _was_raised_on_purpose(error):
+            if _was_raised_on_purpose(error) or _is_the_models_slip(error):
                 return Tree([], fails=True)
             raise Untraceable(
                 f"does what symbols cannot ({type(error).__name__}: {error})"
             ) from None
-        if any(_contents(container) != held for container, held in self._adopted.values()):
-            raise Untraceable("changes a container through another name after storing it")
+        self.aliases.check_unchanged()
+        if made_text.get():
+            raise Untraceable("turns a changing value into text")
         return Tree([], result=result)
 
     def emit(self, operation: Any, *arguments: Any, kind: Kind = "number") -> Symbol:
@@ -153,18 +155,6 @@ class Paths:
                 raise DeadEnd
         raise Untraceable("has a loop or a list whose length depends on the state")
 
-    def replace_container(self, variable: str, container: Any) -> None:
-        """Memory gets a copy of the container, which must not then be told from the original."""
-        self.replaced.append(variable)
-        for item in containers_in(container):
-            if id(item) in self._adopted:
-                raise Untraceable("stores one container in two places")
-            self._adopted[id(item)] = item, _contents(item)
-
-    @property
-    def has_forked(self) -> bool:
-        return bool(self._forks)
-
     @contextmanager
     def loop_body(self) -> Iterator[list[Symbol]]:
         outer, self._statements, self._looping = self._statements, [], True
@@ -188,10 +178,10 @@ class Paths:
         self.emit("decide", self._guard, kind, site, margin, size, slope, kind="effect")
 
 
-def _contents(container: Any) -> list[Any]:
-    if isinstance(container, np.ndarray):
-        return [container.tobytes()]
-    return list(map(id, container.values() if isinstance(container, dict) else container))
+def _is_the_models_slip(error: Exception) -> bool:
+    """A misspelt name, or ``s.now - s.since`` on a path where ``s.since`` is still None."""
+    is_of_type = isinstance(error, TypeError | AttributeError)
+    return is_of_type and any(name in str(error) for name in ("NoneType", "'str'", "'State'"))
 
 
 def _was_raised_on_purpose(error: Exception) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from sortedcontainers import SortedList
 
 from .._numbers.dual import Dual, Tangent
-from .symbols import SPOILT, Symbol, Untraceable, kind_of
+from .symbols import MayBe, Symbol, Untraceable, kind_of, may_be
 
 # What a cell is to whoever compares or slides worlds.
 IGNORED = 0
@@ -47,6 +47,7 @@ class Array:
     dtype: Any  # None for a list
     length: int
     item: "Slot"
+    may_truncate: bool = False  # it was made of symbols, which may all stand for integers
 
 
 @dataclass
@@ -85,6 +86,7 @@ class Slot:
     widening: Widening
     labels: list[Any] = field(default_factory=list)
     shape: Shape | None = None
+    may_be: MayBe = MayBe.FLOAT
 
     @property
     def tag_width(self) -> int:
@@ -121,7 +123,7 @@ class Slot:
     def admit(self, value: Any, by_value: bool = False) -> None:
         """Widen to hold ``value``. Attributes and a line's items are held ``by_value``."""
         if value is None or isinstance(value, str | enum.Enum):
-            if isinstance(value, str) and (SPOILT in value or len(self.labels) > 100):
+            if isinstance(value, str) and len(self.labels) > 100:
                 raise Untraceable("builds strings")
             if isinstance(value, int) and not isinstance(value, str):
                 raise Untraceable("stores an IntEnum")
@@ -130,10 +132,12 @@ class Slot:
                 self.widening.happened = True
         elif isinstance(value, Dual | Symbol | Tangent | int | float | np.number | np.bool_):
             self._admit_scalar("dual" if isinstance(value, Dual) else kind_of(value))
-            if isinstance(value, int) and abs(value) > 2**53:
+            self._admit_types(may_be(value))
+            if isinstance(value, int | np.integer) and abs(int(value)) > 2**53:
                 raise Untraceable("uses an integer too large for a float")
         elif isinstance(value, tuple):
-            self._admit_record(type(value), dict(enumerate(value)), by_value=True)
+            maker = type(value) if hasattr(value, "_fields") else tuple
+            self._admit_record(maker, dict(enumerate(value)), by_value=True)
         elif by_value:
             raise Untraceable(f"passes or queues a {type(value).__name__}, not numbers or tuples")
         elif type(value) is dict:
@@ -163,6 +167,10 @@ class Slot:
         if self.shape is None or order.index(kind) > order.index(self.shape.kind):
             self.become(Scalar(kind))
 
+    def _admit_types(self, types: MayBe) -> None:
+        self.widening.happened |= types not in self.may_be
+        self.may_be |= types
+
     def _admit_record(self, maker: type, items: dict[Any, Any], by_value: bool) -> None:
         if self.shape is None:
             self.become(Record(maker, {key: Slot(self.widening) for key in items}))
@@ -188,18 +196,31 @@ class Slot:
             self.let_grow()
         match self.shape:
             case Array(known, length, item) if length == len(items) and maker in (list, np.ndarray):
-                if (known is None) != (dtype is None) or not _interchangeable(known, dtype):
+                if (known is None) != (dtype is None):
                     raise _mixed()
-            case Line(known, item) as line if (known, line.key, line.maxlen) == (
-                maker,
-                key,
-                maxlen,
-            ):
-                pass
+                if dtype is not None:
+                    self._admit_dtype(self.shape, items)
+            case Line(known, item, known_key, known_maxlen):
+                if (known, known_key, known_maxlen) != (maker, key, maxlen):
+                    raise _mixed()
             case _:
                 raise _mixed()
         for value in items:
             item.admit(value, by_value=isinstance(self.shape, Line))
+        if dtype is not None:
+            item._admit_types(MayBe.NUMPY)
+
+    def _admit_dtype(self, shape: Array, array: Any) -> None:
+        """Arithmetic on a traced array gives one of objects, whatever NumPy would have made."""
+        if shape.dtype != array.dtype and "b" in (shape.dtype.kind, array.dtype.kind):
+            if not all(kind_of(x) == "flag" for x in array.flat) or shape.dtype != bool:
+                raise _mixed()
+            return
+        may_truncate = shape.may_truncate or shape.dtype.kind == "i"
+        may_truncate |= all(MayBe.INTEGER in may_be(x) for x in array.flat)
+        dtype = shape.dtype if shape.dtype == array.dtype else np.dtype(object)
+        self.widening.happened |= (dtype, may_truncate) != (shape.dtype, shape.may_truncate)
+        shape.dtype, shape.may_truncate = dtype, may_truncate
 
     def let_grow(self) -> None:
         """Turn a list of fixed length into a line."""
@@ -236,13 +257,16 @@ class Slot:
             return self.labels[tag]
         match self.shape:
             case Scalar(kind):
-                return _unpack_scalar(kind, [next(cells) for _ in range(self._shape_width())])
+                own = [next(cells) for _ in range(self._shape_width())]
+                return _unpack_scalar(kind, own, MayBe.INTEGER in self.may_be)
             case Record(_, slots) as record:
                 return record.make([slot.unpack(cells, lines) for slot in slots.values()])
             case Array(dtype, length, item):
                 values = [item.unpack(cells, lines) for _ in range(length)]
-                has_duals = DUAL in item.roles()
-                return values if dtype is None else np.array(values, object if has_duals else dtype)
+                if dtype is None:
+                    return values
+                plain = float if dtype.kind == "O" else dtype
+                return np.array(values, object if DUAL in item.roles() else plain)
             case Line(_, item) as line:
                 return line.make([item.unpack(iter(x), lines) for x in lines(int(next(cells)))])
         return None
@@ -260,18 +284,13 @@ def _is_wide(value: Any) -> bool:
     return isinstance(value, Dual | Tangent)
 
 
-def _unpack_scalar(kind: str, cells: list[float]) -> Any:
+def _unpack_scalar(kind: str, cells: list[float], may_be_integer: bool) -> Any:
     if kind == "tangent":
         return np.array(cells).view(Tangent)
-    value = int(cells[0]) if cells[0].is_integer() else cells[0]
+    value = int(cells[0]) if may_be_integer and cells[0].is_integer() else cells[0]
     if kind == "dual":
         return Dual(value, cells[1] if len(cells) == 2 else np.array(cells[1:]).view(Tangent))
     return bool(value) if kind == "flag" else value
-
-
-def _interchangeable(known: Any, new: Any) -> bool:
-    """Arithmetic on a traced array gives an array of objects."""
-    return bool(known == new or (known in (float, object) and new in (float, object)))
 
 
 def _mixed() -> Untraceable:

@@ -1,9 +1,11 @@
 """Symbols: numbers that record what is done to them."""
 
+import enum
 import math
 import operator
 from collections import deque
 from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -17,6 +19,20 @@ _PLAIN = (int, float, np.number, np.bool_, Tangent)
 
 COMPARISONS = (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne)
 LOGIC = (operator.and_, operator.or_, operator.xor, operator.not_)
+
+
+_KEEPING_INTEGERS = (
+    *(operator.add, operator.sub, operator.mul, operator.floordiv, operator.mod, operator.pow),
+    *(operator.neg, abs),
+)
+
+
+class MayBe(enum.Flag):
+    """Compiled code has only floats. These are the types for which NumPy would act otherwise."""
+
+    FLOAT = 0
+    INTEGER = 1  # an array made of integers truncates what is then stored in it
+    NUMPY = 2  # the sum of two of NumPy's booleans is a boolean
 
 
 class Untraceable(BaseException):
@@ -54,7 +70,7 @@ class Symbol(Number):
     ``operation`` is a function of floats, or a string that names something done to the world.
     """
 
-    __slots__ = ("arguments", "kind", "number", "operation", "recorder")
+    __slots__ = ("arguments", "kind", "may_be", "number", "operation", "recorder")
     precedence = 1
 
     def __init__(
@@ -70,6 +86,7 @@ class Symbol(Number):
         self.operation = operation
         self.arguments = arguments
         self.kind = kind
+        self.may_be = MayBe.INTEGER if operation in ("line", "search") else MayBe.FLOAT
 
     def apply(self, function: Function, arguments: tuple[Any, ...]) -> Any:
         if function is holds:
@@ -84,7 +101,11 @@ class Symbol(Number):
         elif function is choose:
             arguments = (truth(arguments[0]), *arguments[1:])
             kind = "flag" if kinds == {"flag"} else kind
-        return self.recorder.emit(function, *arguments, kind=kind)
+        elif function in (operator.add, operator.sub) and kinds == {"flag"}:
+            _refuse_numpy_booleans(arguments)
+        result = self.recorder.emit(function, *arguments, kind=kind)
+        result.may_be = _result_types(function, arguments, kind)
+        return result
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         if any(isinstance(x, Tangent) for x in inputs):
@@ -128,9 +149,14 @@ class Symbol(Number):
         return self.apply(math.trunc, (self,))
 
     def __round__(self, digits: int | None = None) -> Any:
-        if digits:
-            raise Untraceable("rounds to decimal places")
-        return self.apply(round, (self,))
+        if not digits:
+            return self.apply(round, (self,))
+        unit = 10.0 ** abs(operator.index(digits))
+        scaled = self * unit if digits > 0 else self / unit
+        whole = round(scaled)
+        # Python settles a tie by the exact decimal, which scaling has lost.
+        holds((abs(scaled - whole) != 0.5) & (abs(whole) < 2.0**52) & (unit <= 1e22))
+        return whole / unit if digits > 0 else whole * unit
 
     def __bool__(self) -> bool:
         return self.recorder.fork(truth(self))
@@ -144,17 +170,46 @@ class Symbol(Number):
     def __float__(self) -> float:
         raise Untraceable("hands a number to a function that the compiler cannot see into")
 
-    __int__ = __float__  # type: ignore[assignment]
+    __int__ = __float__
 
     def __format__(self, specification: str) -> str:
-        return SPOILT
+        return as_text()
 
     def __repr__(self) -> str:
-        return SPOILT
+        return as_text()
 
 
 # A string made from a symbol is fit only for an exception's message.
 SPOILT = "\N{REPLACEMENT CHARACTER}"
+made_text: ContextVar[bool] = ContextVar("made_text", default=False)
+
+
+def as_text() -> str:
+    made_text.set(True)
+    return SPOILT
+
+
+def may_be(value: Any) -> MayBe:
+    if isinstance(value, Symbol):
+        return value.may_be
+    integer = MayBe.INTEGER if isinstance(value, int | np.integer | np.bool_) else MayBe.FLOAT
+    return integer | MayBe.NUMPY if isinstance(value, np.generic) else integer
+
+
+def _refuse_numpy_booleans(terms: tuple[Any, ...]) -> None:
+    if any(MayBe.NUMPY in may_be(x) for x in terms):
+        raise Untraceable("adds two of NumPy's booleans, which acts as `or`; use int()")
+
+
+def _result_types(function: Function, arguments: tuple[Any, ...], kind: Kind) -> MayBe:
+    if function is choose:
+        return may_be(arguments[1]) | may_be(arguments[2])
+    if function in (math.floor, math.ceil, math.trunc, round):
+        return MayBe.INTEGER
+    types = list(map(may_be, arguments))
+    numpy = MayBe.NUMPY if any(MayBe.NUMPY in x for x in types) else MayBe.FLOAT
+    keeps = function in _KEEPING_INTEGERS and all(MayBe.INTEGER in x for x in types)
+    return numpy | MayBe.INTEGER if keeps or kind == "flag" else numpy
 
 
 def kind_of(value: Any) -> Kind:

@@ -13,10 +13,11 @@ from .._model.tallies import measured
 from .._numbers.dual import Tangent, value_of
 from .._numbers.number import holds
 from .memory import Memory
-from .outside import freezing_lifter, item_of, tables
+from .outside import freezing_lifter, frozen_rewrite, item_of, tables
 from .paths import DeadEnd, NeedsValue, Paths, Tree
-from .places import Place, View
-from .symbols import SPOILT, Symbol, Untraceable, is_container, truth
+from .places import Place
+from .symbols import Symbol, Untraceable, is_container, truth
+from .views import View
 
 MAX_ROUNDS = 200
 
@@ -40,12 +41,23 @@ def trace(
     predicate: Callable[..., Any] | None = None,
 ) -> Trace:
     """Raises ``Untraceable``. The caller has seen to it that the functions have no effects."""
+    graph = frozen_rewrite(graph._derivation.remake) if graph._derivation else graph
     pinned: dict[str, Any] = {}
+    needed: set[str] = set()
     while True:
         try:
-            return Tracer(graph, params, predicate, pinned).trace()
+            return Tracer(graph, params, predicate, pinned, needed).trace()
+        except _NotPlaceholders as found:
+            needed |= found.names
         except NeedsValue as need:
             pinned |= {name: params[name] for name in need.names}
+
+
+class _NotPlaceholders(BaseException):
+    """``run`` replaces these variables on some paths, but on others their first values count."""
+
+    def __init__(self, names: set[str]) -> None:
+        self.names = names
 
 
 class Tracer:
@@ -55,6 +67,7 @@ class Tracer:
         params: Mapping[str, Any],
         predicate: Callable[..., Any] | None,
         pinned: dict[str, Any],
+        needed: set[str],
     ) -> None:
         lift = freezing_lifter()
         derivation = graph._derivation
@@ -65,6 +78,7 @@ class Tracer:
         self._streams: list[str] = []
         self._stream = ""
         self._untouched: set[str] = set()  # variables that `run` has yet to read or write
+        self._needed = set(needed)  # variables whose first values can be seen
 
     def trace(self) -> Trace:
         for _ in range(MAX_ROUNDS):
@@ -138,7 +152,9 @@ class Tracer:
                     for n in vertex.event.parameters
                 )
                 values = [self._attribute(place) for place in places]
-            return use(step.function(TracedState(self), *values))
+            result = use(step.function(TracedState(self), *values))
+            self._need(self._untouched)
+            return result
 
         self._stream = stream
         token = tables.set(self)
@@ -155,7 +171,13 @@ class Tracer:
         step = Step(probe.value.where, lambda s: measured(probe, s))
         return self.explore(step, probe.stream, None, _number)
 
+    def _need(self, names: set[str]) -> None:
+        self._needed |= names
+        if replaced := names & self.memory.redeclared:
+            raise _NotPlaceholders(replaced)
+
     def read(self, name: str) -> Any:
+        self._need({name} & self._untouched)
         self._untouched.discard(name)
         if name in self.pinned:
             return self.paths.lift(self.pinned[name])
@@ -167,8 +189,8 @@ class Tracer:
     def write(self, name: str, value: Any) -> None:
         if name not in self.memory.variables:
             raise DeadEnd
-        is_certain = name in self._untouched and not self.paths.has_forked
-        if is_container(value) and is_certain and name not in self.memory.redeclared:
+        is_placeholder = name in self._untouched and name not in self._needed
+        if is_container(value) and is_placeholder and name not in self.memory.redeclared:
             self.memory.redeclare(name, value)
         self._untouched.discard(name)
         self.memory.place(self.paths, "cells", self.memory.variables, name).assign(value)
@@ -178,8 +200,6 @@ class Tracer:
 
     def uniform(self, stream: str | None) -> Symbol:
         name = self._stream if stream is None else f"named {stream}"
-        if SPOILT in name:
-            raise Untraceable("names a stream after a changing number")
         if name not in self._streams:
             self._streams.append(name)
         return self.paths.emit("uniform", self._streams.index(name))
