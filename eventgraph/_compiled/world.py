@@ -277,4 +277,11 @@ def run_out(w: World) -> None:
 def report(w: World, row: list[float], start: int) -> bool:
     row[start] = w.now
     row[start + 1] = w.fired
-    return model.measure(w, row, start + 2)
+    coupled, w.coupled = w.coupled, False
+    for i in range(w.blueprint.stream_count):
+        w.streams[i].mark = w.streams[i].counter
+    is_known = model.measure(w, row, start + 2)
+    for i in range(w.blueprint.stream_count):
+        w.streams[i].counter = w.streams[i].mark
+    w.coupled = coupled
+    return is_known

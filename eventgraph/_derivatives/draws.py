@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import log
 from typing import Any, NamedTuple
 
 from .._model.draws import Random, Source
@@ -74,22 +75,17 @@ class Variate(Dual):
     __rmul__ = __mul__
 
     def clock(self, now: Any, zero: Any) -> Clock | None:
-        standard, scale = self.standard, self.scale
-        if standard.is_observed:
+        law = self.standard
+        if law.is_observed:
             return None
-        origin = now + (self.number.value - value_of(scale) * standard.z)
-        a, b = standard.a, standard.b
-        return Clock(
-            standard.family,
-            origin,
-            standard.z,
-            value_of(scale),
-            value_of(a),
-            value_of(b),
-            scale.tangent if isinstance(scale, Dual) else zero,
-            a.tangent if isinstance(a, Dual) else zero,
-            b.tangent if isinstance(b, Dual) else zero,
+        scale, a, b = self.scale, law.a, law.b
+        scale, scale_slope = (
+            (scale.value, scale.tangent) if isinstance(scale, Dual) else (scale, zero)
         )
+        a, a_slope = (a.value, a.tangent) if isinstance(a, Dual) else (a, zero)
+        b, b_slope = (b.value, b.tangent) if isinstance(b, Dual) else (b, zero)
+        origin = now + (self.number.value - scale * law.z)
+        return Clock(law.family, origin, law.z, scale, a, b, scale_slope, a_slope, b_slope)
 
 
 def _plain(x: Any) -> Any:
@@ -107,10 +103,15 @@ class DualRandom(Random):
         self.is_timing = False
 
     def exponential(self, scale: Any = 1.0, size: Any = None, *, stream: str | None = None) -> Any:
-        mean = scale.value if type(scale) is Dual else scale
-        if type(mean) is float and mean >= 0 and size is None:  # skips the general checks
-            return self._continuous(variates.EXPONENTIAL, stream, 0.0, scale)
-        return super().exponential(scale, size, stream=stream)
+        mean, slope = (scale.value, scale.tangent) if type(scale) is Dual else (scale, self._zero)
+        if not (type(mean) is float and mean >= 0 and size is None and watcher.get() is None):
+            return super().exponential(scale, size, stream=stream)
+        # The commonest draw skips the general machinery, for the Python executor's sake.
+        z = -log(1.0 - self._source.uniform(stream))
+        number = Dual(mean * z, slope * z)
+        if not self.is_timing:
+            return number
+        return Variate(number, scale, _Standard(variates.EXPONENTIAL, 0.0, 0.0, z))
 
     def _continuous(
         self, family: int, stream: str | None, loc: Any, scale: Any, a: Any = 0.0, b: Any = 0.0

@@ -29,9 +29,11 @@ from .view import roomy, view_class
 
 G = TypeVar("G", bound=Graph)
 
-# A parameter of the watched rewrite: 1 for each event whose exponential delays pass on no
-# derivative of their mean, because phantoms account for it.
-THINNED = "_thinned"
+
+def thinning(event: int) -> str:
+    """Names a parameter of the watched rewrite. Where it is 1, the event's exponential delays
+    pass on no derivative of their mean, because phantoms account for it."""
+    return f"_thinned{event}"
 
 
 def ipa(graph: G, wrt: Names = None) -> G:
@@ -90,7 +92,7 @@ class _Rewriter:
             functools.partial(rewrite, graph, dict(result._params), self._lanes, self._watched),
         )
         if self._watched:
-            result._params[THINNED] = np.zeros(len(graph._events))
+            result._params |= {thinning(event): 0.0 for event in range(len(graph._events))}
 
     def _new_variable(self, name: str, value: Any) -> str:
         taken = {p for event in self._graph._events.values() for p in event.parameters}
@@ -118,15 +120,15 @@ class _Rewriter:
         return Positional(lambda s, *values: function(s._view or view(s), *values[:count]))
 
     def _event(self, event: Event) -> Event:
-        change = self._wrap(f"event {event.name!r}", event._change, event).function
-        position, name = len(event.parameters), self._G
+        change = bind(f"event {event.name!r}", self._lift(event._change), event.parameters)
+        position, name, view = len(event.parameters), self._G, self._view
         seed = self._seeder() if event.name == "run" else None
 
         def with_g(s: Any, *values: Any) -> None:
             setattr(s, name, values[position])
             if seed is not None:
                 seed(s)
-            change(s, *values)
+            change(s._view or view(s), *values[:position])
 
         defaults = {**event._defaults, **dict(zip(self._added, (self._zero, None), strict=False))}
         return Event(
@@ -166,16 +168,16 @@ class _Rewriter:
         if not callable(edge.delay):
             constant = edge.delay or 0.0
             return lambda s, *values: (constant, (values[position], *no_clock))
-        delay = self._wrap(edge.label, edge.delay, source).function
+        delay = bind(edge.label, self._lift(edge.delay), source.parameters)
         # A delay that stores its draw somewhere has let the model see the future.
         has_clock = self._watched and not Reach([("", edge.delay)]).changes_anything
-        target = list(self._graph._events).index(edge.target)
+        thinned = thinning(list(self._graph._events).index(edge.target))
 
         def timing(s: Any, *values: Any) -> Any:
-            random = (s._view or view(s))._random
-            random.is_timing = has_clock
-            t = delay(s, *values)
-            random.is_timing = False
+            duals = s._view or view(s)
+            duals._random.is_timing = has_clock
+            t = delay(duals, *values[:position])
+            duals._random.is_timing = False
             if not isinstance(t, Dual):
                 return t, (values[position], *no_clock)
             passed = values[position] + t.tangent
@@ -183,7 +185,7 @@ class _Rewriter:
                 return t.value, (passed, *no_clock)
             clock = t.clock(s.now, zero)
             if clock is not None and clock.family == EXPONENTIAL and isinstance(t.scale, Dual):
-                passed = passed - clock.scale_slope * (clock.z * getattr(s, THINNED)[target])
+                passed = passed - clock.scale_slope * (clock.z * getattr(s, thinned))
             return t.number.value, (passed, clock)
 
         return timing
@@ -195,7 +197,7 @@ class _Rewriter:
         given = measure.value
         f = self._wrap(where, given if callable(given) else lambda s: given, event).function
         if flows(measure):
-            value, total = self._flowing(where, f, accumulator), _reader(accumulator)
+            value, total = self._flowing(where, f, accumulator)
         elif measure.kind in OVER_TIME:
             value, total = self._over_time(where, f, accumulator)
         else:
@@ -239,9 +241,13 @@ class _Rewriter:
 
         return observe
 
-    def _flowing(self, where: str, f: Callable[..., Any], accumulator: str) -> Callable[..., Any]:
-        """For an f that reads the clock. Δf is f as an interval ends less f as the next starts."""
-        level = self._new_variable(f"_level_{accumulator}", 0.0)
+    def _flowing(
+        self, where: str, f: Callable[..., Any], accumulator: str
+    ) -> tuple[Callable[..., Any], Callable[..., Any]]:
+        """For an f that reads the clock. An interval adds f·G at its end, less at its start."""
+        level = self._new_variable(f"_level_{accumulator}", 0.0)  # f as the interval ends
+        opening = self._new_variable(f"_opening_{accumulator}", self._zero)  # f·G as it starts
+        is_empty = self._new_variable(f"_is_empty_{accumulator}", True)  # if it takes no time
 
         def sample(s: Any) -> Any:
             slope = getattr(s, self._G)
@@ -249,23 +255,30 @@ class _Rewriter:
             y = f(s)
             setattr(s, self._G, slope)
             if s._area > 0:
-                total = getattr(s, accumulator)
+                if getattr(s, is_empty):  # f may be on a threshold at an event, so look inside
+                    setattr(s, is_empty, False)
+                    setattr(s, level, 0.0)
+                    setattr(s, opening, self._zero)
                 if s._counting:  # or else the interval starts with the end of the warm-up
-                    total = total - slope * (s._first * value_of(y))
-                setattr(
-                    s, accumulator, total + y.tangent * s._area if isinstance(y, Dual) else total
-                )
+                    setattr(s, opening, getattr(s, opening) + slope * (s._first * value_of(y)))
+                if isinstance(y, Dual):
+                    setattr(s, accumulator, getattr(s, accumulator) + y.tangent * s._area)
                 setattr(s, level, getattr(s, level) + s._last * value_of(y))
             return value_of(y)
 
+        def accumulated(s: Any) -> Any:
+            closing = getattr(s, self._G) * getattr(s, level)
+            return getattr(s, accumulator) + (closing - getattr(s, opening))
+
         def accumulate(s: Any) -> None:
-            setattr(
-                s, accumulator, getattr(s, accumulator) + getattr(s, self._G) * getattr(s, level)
-            )
-            setattr(s, level, 0.0)
+            if s._counting:
+                setattr(s, accumulator, accumulated(s))
+                setattr(s, is_empty, True)
+                setattr(s, level, value_of(f(s)) * 1.0)
+                setattr(s, opening, getattr(s, self._G) * getattr(s, level))
 
         self._afterwards.append(Positional(accumulate, where))
-        return sample
+        return sample, accumulated
 
     def _over_time(
         self, where: str, f: Callable[..., Any], accumulator: str
@@ -283,9 +296,11 @@ class _Rewriter:
             return total + getattr(s, slope) * (before - after) if before != after else total
 
         def accumulate(s: Any) -> None:
-            after = f(s) * 1
+            after = plain = f(s) * 1
+            if isinstance(after, Dual):
+                plain = after.value
             if s._counting:
-                setattr(s, accumulator, accumulated(s, value_of(after)))
+                setattr(s, accumulator, accumulated(s, plain))
             setattr(s, level, after)
             setattr(s, since, s.now)
 

@@ -98,7 +98,7 @@ class ContinuingRun:
             figures = (sums if measure.kind == "final" else stretch)[i]
             if measure.kind in ("average", "time_average", "rate"):
                 j = rows[_count_of(measure) if measure.kind == "average" else _CLOCK]
-                # A ratio of one short stretch's sums would be biased, so divide by the mean stretch.
+                # A ratio of one short stretch's sums would be biased, so use the mean stretch.
                 amount = sums[j, 0] * fired / self._fired or np.nan
                 mean = sums[i, 0] / (sums[j, 0] or np.nan)
                 figures = (figures - mean * stretch[j]) / amount

@@ -44,14 +44,14 @@ class Job:
     def validate(self, error: type[Exception] = SimulationError) -> None:
         """Only the user's own values are worth a warning, not each point that a search tries."""
         graph = self.graph._derivation.original if self.graph._derivation else self.graph
-        for check in graph._validators:
+        for validator in graph._validators:
             try:
                 with (
                     contextlib.nullcontext()
                     if error is ModelError
                     else warnings.catch_warnings(action="ignore")
                 ):
-                    check(SimpleNamespace(**self.params))
+                    validator(SimpleNamespace(**self.params))
             except (ValueError, ModelError) as refusal:
                 raise error(str(refusal)) from refusal
 

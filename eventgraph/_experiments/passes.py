@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._derivatives.lanes import Lane
-from .._derivatives.rewrite import THINNED, rewrite
+from .._derivatives.rewrite import rewrite, thinning
 from .._model.graph import Graph
 from .._model.plan import Plan
 from .._model.stopping import ANY_EVENT, NO_EVENT
@@ -45,7 +45,7 @@ class Effort:
     opaque: frozenset[int] = frozenset()
 
 
-GLANCE = Effort(0.004, 6.0)
+GLANCE = Effort(0.003, 3.0)
 CHECK = Effort(0.04, 20.0)
 CORRECTION = Effort(2.0, 40.0, is_thorough=True, keeps_streams=False)
 
@@ -108,8 +108,9 @@ def escorted(
     graph = rewrite(job.graph, job.params, lanes, watched=effort is not None)
     if effort is None:
         return replace(job, graph=graph), plain_batch
-    thinned = [effort.is_thorough and i not in effort.opaque for i in range(len(graph._events))]
-    watched = replace(job, graph=graph, params={**job.params, THINNED: np.array(thinned, float)})
+    events = range(len(graph._events))
+    thinned = {thinning(i): float(effort.is_thorough and i not in effort.opaque) for i in events}
+    watched = replace(job, graph=graph, params={**job.params, **thinned})
     relevant = _relevance(job)
     return watched, functools.partial(_batch, relevant, _settings(watched, lanes, effort, relevant))
 
@@ -137,7 +138,7 @@ def _settings(
         "scales": [abs(float(np.asarray(job.params[name])[index])) or 1.0 for name, index in lanes],
         "events": events,
         "opaque": [int(i in effort.opaque) for i in range(events)],
-        "thinned": job.params[THINNED].astype(int).tolist(),
+        "thinned": [int(job.params[thinning(i)]) for i in range(events)],
         "measures": len(kinds),
         "kinds": [_KINDS[kind] for kind in kinds],
         "ledger": len(floors),

@@ -27,6 +27,7 @@ def uniform_at(counter: int, salt: int) -> float:
 class Stream:
     counter: int
     salt: int
+    mark: int  # a counter to go back to
 
     def restart(self, key: int) -> None:
         self.counter = key

@@ -27,7 +27,7 @@ class Decisions:
         replays.instant += 1
         if is_chosen:
             replays.before.copy_from(bench.world)
-        replays.live(bench.world, replays.notes, -1, 0.0)
+        replays.live(bench.world, replays.notes, -1, 0.0, replays.row)
         for index in range(replays.notes.decided):
             decision = replays.notes.decisions[index]
             reach = self.take_slope(decision)
@@ -45,17 +45,20 @@ class Decisions:
             bench.weights[lane] = decision.slope[lane]
         return bench.reach(1e-3 - bench.time if decision.kind == notes.OUTCOME else decision.size)
 
-    def part(self, world: Copyable, draw: int, value: float) -> None:
-        world.copy_from(self.replays.before)
-        self.replays.live(world, self.replays.replayed, draw, value)
+    def part(self, draw: int, in_a: float, in_b: float) -> None:
+        """Have the phantoms live the instant with these values for a draw."""
+        pair, replays = self.bench.pair, self.replays
+        pair.copy_from(replays.before)
+        replays.live(pair.a, replays.replayed, draw, in_a, pair.a_row)
+        replays.live(pair.b, replays.replayed, draw, in_b, pair.b_row)
 
     def other_outcome(self, decision: Decision, reach: float) -> None:
         bench = self.bench
         chance = bench.takes(OUTCOME, decision.site, reach)
         if chance > 0.0:
             bench.scale_weights(1.0 / chance)
-            self.part(bench.pair.a, decision.draws - 1, decision.margin)
-            self.part(bench.pair.b, -1, 0.0)
+            draw = decision.draws - 1
+            self.part(draw, decision.margin, self.replays.notes.draws[draw].value)
             bench.compare(OUTCOME, decision.site, self.replays.before.fired, 0.0, 0.0)
 
     def threshold(self, index: int, reach: float) -> None:
@@ -108,8 +111,7 @@ class Decisions:
         self.take_slope(replays.replayed.decisions[index])
         bench.scale_weights(density / (likelihood * chance))
         nudge = NUDGE * scale * abs(slopes[index]) + 4.0 * replays.rounding(index)
-        self.part(bench.pair.a, number, critical + nudge / slopes[index])
-        self.part(bench.pair.b, number, critical - nudge / slopes[index])
+        self.part(number, critical + nudge / slopes[index], critical - nudge / slopes[index])
         bench.compare(THRESHOLD, decision.site, replays.before.fired, nudge, bench.nudge())
 
     def confine(self, index: int, z: float, slope: float) -> None:
@@ -136,7 +138,7 @@ class Decisions:
         distance, margin = 0.0, decision.margin
         for _ in range(6):
             distance -= margin / slope
-            self.slid(replays.scratch, distance)
+            self.slid(replays.scratch, distance, replays.row)
             again = self.find_again(decision)
             if again.site != decision.site or again.slope[bench.steepest] == 0.0:
                 return
@@ -167,18 +169,17 @@ class Decisions:
             nudge += 8e-15 * (decision.size + bench.time) / abs(bench.weights[bench.steepest])
             self.slid_pair(TIE, decision.site, 0.0, nudge)
 
-    def slid(self, world: Copyable, distance: float) -> float:
+    def slid(self, world: Copyable, distance: float, row: list[float]) -> float:
         """Live the instant with the parameter slid, and return the time of it."""
         world.copy_from(self.replays.before)
         self.bench.slide(world, distance, True)
-        self.replays.live(world, self.replays.replayed, -1, 0.0)
+        self.replays.live(world, self.replays.replayed, -1, 0.0, row)
         return world.now
 
     def slid_pair(self, kind: int, site: int, distance: float, nudge: float) -> None:
-        bench = self.bench
-        apart = abs(
-            self.slid(bench.pair.a, distance + nudge) - self.slid(bench.pair.b, distance - nudge)
-        )
+        bench, pair = self.bench, self.bench.pair
+        later = self.slid(pair.a, distance + nudge, pair.a_row)
+        apart = abs(later - self.slid(pair.b, distance - nudge, pair.b_row))
         apart += abs(nudge * bench.weights[bench.steepest]) if kind == TIE else 0.0
         noise = bench.nudge() + apart + bench.slide_error(distance)
         bench.compare(kind, site, self.replays.before.fired, apart + 100.0 * abs(nudge), noise)

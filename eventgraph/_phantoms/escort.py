@@ -149,6 +149,8 @@ class Escort:
             return False
         if world.status == ENDED:
             self.bench.look_at(world.now, 1.0)
+            self.bench.pair.is_measured = True
             self.decisions.live(True)
+            self.bench.pair.is_measured = False
         self.bench.findings.report(world, row, start + self.settings.row_width)
         return True

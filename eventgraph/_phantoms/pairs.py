@@ -38,6 +38,7 @@ class Pair:
     banked: list[float]
     sizes: list[float]  # of the jump in each measure
     cost: float
+    is_measured: bool  # the phantoms parted in the final measures, which have filled the rows
     # Evidence on keeping to streams: pairs that differed and then met, less ten for each that
     # never did; and pairs that would have met, but for having drawn unequally.
     aligned: int
@@ -62,6 +63,7 @@ class Pair:
         self.b_row = [0.0] * settings.row_width
         self.ours = Pending()
         self.theirs = Pending()
+        self.is_measured = False
         self.room = self.aligned = self.misaligned = 0
 
     def copy_from(self, world: Copyable) -> None:
@@ -206,7 +208,9 @@ class Pair:
 
     def close(self) -> bool:
         """Both have ended, so the measures' own difference replaces the ledgers'."""
-        if not (self.a.report(self.a_row, 0) and self.b.report(self.b_row, 0)):
+        if not (
+            self.is_measured or (self.a.report(self.a_row, 0) and self.b.report(self.b_row, 0))
+        ):
             return False
         self.bank(0.0)
         self.size_up_finals(True)

@@ -42,12 +42,14 @@ class Replays:
             self.probes[i] = Probe()
             self.probes[i].instant = self.probes[i].room = 0
 
-    def live(self, world: Copyable, notes: Notes, draw: int, value: float) -> None:
-        """Fire the next instant; or, in a world that has ended, take the final measures."""
+    def live(
+        self, world: Copyable, notes: Notes, draw: int, value: float, row: list[float]
+    ) -> None:
+        """Fire the next instant; or, in a world that has ended, measure it into ``row``."""
         notes.restart(draw, value)
         world.listen(notes, True)
         if world.status == ENDED:
-            world.report(self.row, 0)
+            world.report(row, 0)
         else:
             world.advance(world.next_time(), CHUNK)
         world.listen(notes, False)
@@ -55,7 +57,7 @@ class Replays:
     def replay(self, draw: int, value: float) -> None:
         self.count += 1
         self.scratch.copy_from(self.before)
-        self.live(self.scratch, self.replayed, draw, value)
+        self.live(self.scratch, self.replayed, draw, value, self.row)
 
     def agreed(self) -> int:
         """How many decisions the last replay reached by the same way as the real instant."""

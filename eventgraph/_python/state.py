@@ -38,4 +38,9 @@ def explain(error: Exception, variables: Iterable[str], params: Mapping[str, Any
         return unknown_name(name, [*variables, *params])
     if isinstance(error, ValueError) and "read-only" in text:
         return "a vector parameter cannot be changed. Copy it to a state variable in `run`."
+    if isinstance(error, TypeError) and re.search(r"ufunc|dtype\('O'\)|Dual", text):
+        text += (
+            ". If a library function was given a number that carries a derivative, call what "
+            "eg.register_derivative(function, its_derivative) returns instead."
+        )
     return f"{type(error).__name__}: {text}"

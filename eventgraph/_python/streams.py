@@ -1,5 +1,7 @@
 """The Python executor's random numbers."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import log
 from typing import Any
 
@@ -67,6 +69,17 @@ class Streams:
 
     def pick(self, items: Any, index: int) -> Any:
         return items.iloc[index] if hasattr(items, "iloc") else items[index]
+
+    @contextmanager
+    def borrowed(self) -> Iterator[None]:
+        """Draws made inside are put back."""
+        kept = self._streams, self.coupling
+        self.copy_from(self)
+        self.coupling = None
+        try:
+            yield
+        finally:
+            self._streams, self.coupling = kept
 
     def positions(self) -> dict[str, int]:
         return {name: blocks.position for name, blocks in self._streams.items()}

@@ -230,10 +230,11 @@ class World:
         """Write the clock, the events fired, the measures and the tallies; or fail."""
         values = [self.now, self.fired]
         try:
-            for probe in self.plan.probes:
-                self.doing, self.streams.current = probe.value, probe.stream
-                value = measured(probe, self.s)
-                values += value.tolist() if isinstance(value, Tangent) else [float(value_of(value))]
+            with self.streams.borrowed():  # so that looking at a measure does not change it
+                for probe in self.plan.probes:
+                    self.doing, self.streams.current = probe.value, probe.stream
+                    value = value_of(measured(probe, self.s))
+                    values += value.tolist() if isinstance(value, Tangent) else [float(value)]
             values += map(float, self.tally)
         except Exception as error:
             self._fail(error)
