@@ -18,6 +18,8 @@ from ._experiments.traces import Trace
 from ._model.parts import Event, State
 from ._model.stopping import after
 from ._numbers.rules import register_derivative
+from ._optimizers.optimize import optimize
+from ._optimizers.optimum import Optimum
 
 __all__ = [
     "BiasWarning",
@@ -29,6 +31,7 @@ __all__ = [
     "EventGraphError",
     "ModelError",
     "ModelWarning",
+    "Optimum",
     "Result",
     "Simulation",
     "SimulationError",
@@ -39,6 +42,7 @@ __all__ = [
     "compare",
     "gradient",
     "ipa",
+    "optimize",
     "register_derivative",
     "render",
     "simulate",

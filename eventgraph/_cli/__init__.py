@@ -1,0 +1,5 @@
+"""The ``eventgraph`` command."""
+
+from .console import main
+
+__all__ = ["main"]

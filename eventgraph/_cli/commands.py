@@ -1,0 +1,110 @@
+"""What each command does. Their docstrings are their help."""
+
+import importlib
+import inspect
+from argparse import Namespace
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import eventgraph as eg
+
+from .._errors import suggest
+from . import formulas, presets
+from .loading import Model, catalogue, load
+
+
+class Answer(NamedTuple):
+    text: str
+    data: Any
+    is_interrupted: bool = False
+
+
+def list_models(args: Namespace) -> Answer:
+    """List the prebuilt models, and the papers that can be reproduced."""
+    models = {name: _summary(factory) for name, factory in catalogue().items()}
+    width = max(map(len, models))
+    lines = [f"  {name:{width}}  {model['summary']}" for name, model in models.items()]
+    papers = list(_papers())
+    text = "\n".join(["Models:", *lines, "", "Papers:", *(f"  {paper}" for paper in papers)])
+    return Answer(text, {"models": models, "papers": papers})
+
+
+def _summary(factory: Callable[..., eg.EventGraph]) -> dict[str, Any]:
+    graph = factory()
+    return {
+        "summary": (inspect.getdoc(factory) or graph.name).splitlines()[0],
+        "params": list(graph.params),
+        "measures": list(graph.measures),
+    }
+
+
+def draw(args: Namespace) -> Answer:
+    """Draw a model, or its IPA rewrite, to a file."""
+    model = load(args.model, dict(args.param))
+    is_rewritten = args.ipa or args.wrt
+    path = args.output or f"{model.name}{'_ipa' if is_rewritten else ''}.svg"
+    eg.render(eg.ipa(model.graph, wrt=args.wrt) if is_rewritten else model.graph, path)
+    return Answer(f"Wrote {path}", {"path": path})
+
+
+def run(args: Namespace) -> Answer:
+    """Estimate a model's measures."""
+    model = load(args.model, dict(args.param))
+    result = eg.simulate(model.graph, **_run_options(args, model))
+    return Answer(str(result), result.to_dict(), result.interrupted)
+
+
+def gradient(args: Namespace) -> Answer:
+    """Estimate a model's measures and their derivatives."""
+    model = load(args.model, dict(args.param))
+    options = _run_options(args, model) | _given(args, "wrt", "method", "step")
+    result = eg.gradient(model.graph, **options)
+    return Answer(str(result), result.to_dict(), result.interrupted)
+
+
+def optimize(args: Namespace) -> Answer:
+    """Choose the parameters that minimise or maximise a measure, or a formula."""
+    model = load(args.model, dict(args.param))
+    goal, over = _given(args, "minimize", "maximize"), dict(args.over)
+    if model.is_prebuilt and (example := presets.EXAMPLES.get(model.name)):
+        goal, over = goal or {"minimize": example.minimize}, over or example.over
+    if not (goal and over):
+        raise eg.ModelError(
+            "Say what to optimise with --minimize or --maximize, and --over NAME=LOW:HIGH. The "
+            f"measures are {', '.join(model.graph.measures) or 'none'}, and the parameters "
+            f"{', '.join(model.graph.params) or 'none'}."
+        )
+    [(sense, formula)] = goal.items()
+    options = _run_options(args, model, is_optimizing=True)
+    options |= _given(args, "budget", "method", "derivatives", "step_size", "update_every")
+    options[sense] = formulas.objective(formula, model.graph)
+    best = eg.optimize(model.graph, over=over, start=dict(args.start), **options)
+    best = best._named(formula)
+    return Answer(str(best), best.to_dict(), best.status == "interrupted")
+
+
+def reproduce(args: Namespace) -> Answer:
+    """Compute the papers' tables afresh."""
+    papers = _papers()
+    if args.paper is not None and args.paper not in papers:
+        raise eg.ModelError(f"There is no paper {args.paper!r}. {suggest(args.paper, papers)}")
+    texts = {name: papers[name](args.full) for name in ([args.paper] if args.paper else papers)}
+    return Answer("\n\n\n".join(texts.values()), texts)
+
+
+def _papers() -> Mapping[str, Callable[[bool], str]]:
+    return dict(importlib.import_module("eventgraph.models._reproduce").PAPERS)
+
+
+def _run_options(args: Namespace, model: Model, is_optimizing: bool = False) -> dict[str, Any]:
+    until = eg.after(*args.after) if args.after else args.until
+    if until is None and model.is_prebuilt:
+        until = presets.until(model.name, is_optimizing)
+        until = until and until + (args.warmup or 0)
+    options = _given(args, "warmup", "replications", "seed", "backend", "workers", "max_events")
+    return options | {"until": until, "params": model.params}
+
+
+def _given(args: Namespace, *names: str) -> dict[str, Any]:
+    """Flags that were left out keep the library's defaults."""
+    return {name: value for name in names if (value := getattr(args, name)) is not None}

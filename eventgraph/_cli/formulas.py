@@ -1,0 +1,41 @@
+"""An objective typed on the command line."""
+
+import ast
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._errors import ModelError, suggest
+from .._model.graph import Graph
+
+_FUNCTIONS: dict[str, Any] = {
+    **{function.__name__: function for function in (abs, len, max, min, range, sum, zip)},
+    **{"exp": np.exp, "log": np.log, "sqrt": np.sqrt},
+}
+
+
+def objective(text: str, graph: Graph) -> str | Callable[[Any], Any]:
+    """A measure's name as it is, or a Python expression in the measures and parameters."""
+    if text in graph.measures:
+        return text
+    try:
+        tree = ast.parse(text.strip(), mode="eval")
+    except SyntaxError as error:
+        raise ModelError(f"Cannot read the formula {text!r}: {error.msg}.") from None
+    names = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
+    bound = {node.id for node in names if isinstance(node.ctx, ast.Store)}
+    known = [*graph.measures, *graph.params]
+    for node in names:
+        if node.id not in {*known, *bound, *_FUNCTIONS}:
+            raise ModelError(
+                f"The formula names {node.id!r}, which is no measure or parameter. "
+                f"{suggest(node.id, known)}"
+            )
+    used = {node.id for node in names} & set(known)
+    code = compile(tree, "<formula>", "eval")
+
+    def formula(m: Any) -> Any:
+        return eval(code, _FUNCTIONS | {name: getattr(m, name) for name in used})
+
+    return formula

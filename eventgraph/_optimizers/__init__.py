@@ -1,0 +1,1 @@
+"""Chooses a graph's parameters with its derivatives."""

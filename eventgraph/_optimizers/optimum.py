@@ -1,0 +1,84 @@
+"""What ``optimize`` returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from .._derivatives.lanes import lanes_of
+from .._experiments.estimates import Estimate
+from .._experiments.plain import plain
+from .._experiments.tables import Table, Tabular, rounded
+from .history import History
+from .plot import plot_progress
+
+Outcome = Literal["converged", "out of budget", "interrupted"]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Optimum(Tabular):
+    """The best parameters that a search found."""
+
+    name: str
+    params: Mapping[str, Any]  # those that were chosen
+    value: Estimate  # the objective there, from runs that the search did not see
+    measures: Mapping[str, Estimate]  # from the same runs
+    status: Outcome
+    history: History
+    method: str
+    seed: int
+    budget: float
+    spent: float
+    _unit: str
+    _sense: str
+    _objective: str
+    _notes: tuple[str, ...]
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "converged"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything here, as strict JSON can hold it: lists for arrays, and None for NaN."""
+        plainly = ("name", "params", "status", "converged", "method", "seed", "budget", "spent")
+        return {
+            **{name: plain(getattr(self, name)) for name in plainly},
+            "unit": self._unit,
+            self._sense: self._objective,
+            "value": self.value.to_dict(),
+            "measures": {name: x.to_dict() for name, x in self.measures.items()},
+            "notes": list(self._notes),
+            "history": [plain(step._asdict()) for step in self.history],
+        }
+
+    def plot(self) -> Any:
+        """Draw the objective and the parameters against the budget spent. Returns the figure."""
+        title = f"{self.name or 'Search'}: {self.status}"
+        return plot_progress(
+            self.history, self.params, self.value, (title, self._unit, self._objective)
+        )
+
+    def _named(self, objective: str) -> "Optimum":
+        return replace(self, _objective=objective)
+
+    def _table(self) -> Table:
+        title = (
+            f"{self.name or 'Optimum'}: {self._sense} {self._objective}, seed {self.seed}, "
+            f"method {self.method!r}"
+        )
+        table = Table(title, ("", "value", "95% interval"), numeric=("value",))
+        for lane in lanes_of(self.params, self.params):
+            chosen = np.asarray(self.params[lane.parameter])[lane.position]
+            table.rows.append((lane.label, f"{chosen:.5g}", ""))
+        label = self._objective if self._objective in self.measures else "objective"
+        for name, x in ({label: self.value} | dict(self.measures)).items():
+            table.rows.append((name, *rounded(x.mean, x._half_width())))
+        table.notes = [self._summary(), *self._notes]
+        return table
+
+    def _summary(self) -> str:
+        spent, budget = (f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in (self.spent, self.budget))
+        ending = "Ran out of budget" if self.status == "out of budget" else self.status.capitalize()
+        fresh = f" Estimates are from {len(self.value.samples):,} fresh runs." * bool(self.measures)
+        return f"{ending} after {len(self.history):,} steps and {spent} of {budget} {self._unit}.{fresh}"
