@@ -1,7 +1,6 @@
 """A quantity estimated from independent replications."""
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
@@ -26,21 +25,20 @@ class Estimate:
     def __init__(self, samples: Any) -> None:
         self.samples = np.array(samples, dtype=float)
         self.samples.flags.writeable = False
-        missing = np.isnan(self.samples).reshape(len(self.samples), -1).any(axis=1)
-        self._known = self.samples[~missing]
+        self._is_known = ~np.isnan(self.samples)
+        self._counts = self._is_known.sum(axis=0)
 
     @property
     def mean(self) -> Any:
-        return self._figure(self._known.mean(axis=0) if len(self._known) else math.nan)
+        with np.errstate(invalid="ignore"):
+            return _figure(np.where(self._is_known, self.samples, 0).sum(axis=0) / self._counts)
 
     @property
     def stderr(self) -> Any:
         """The standard error of the mean. One replication gives NaN."""
-        count = len(self._known)
         with np.errstate(invalid="ignore"):
-            return self._figure(
-                self._known.std(axis=0, ddof=1) / math.sqrt(count) if count > 1 else math.nan
-            )
+            squares = np.where(self._is_known, self.samples - self.mean, 0) ** 2
+            return _figure(np.sqrt(squares.sum(axis=0) / (self._counts * (self._counts - 1))))
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """The ends of a Student-t confidence interval. One replication gives NaNs."""
@@ -57,20 +55,17 @@ class Estimate:
 
         if not (isinstance(level, float) and 0 < level < 1):
             raise ModelError(f"The level must be between 0 and 1, as 0.95 is, not {level!r}.")
-        return float(stdtrit(max(len(self._known) - 1, 1), (1 + level) / 2)) * self.stderr
-
-    def _items(self) -> Iterator[tuple[tuple[int, ...], "Estimate"]]:
-        """Each number of a vector, with its position. A scalar is its own only item."""
-        for position in np.ndindex(self.samples.shape[1:]):
-            yield position, Estimate(self._known[:, *position] if len(self._known) else [math.nan])
-
-    def _figure(self, value: Any) -> Any:
-        shape = self.samples.shape[1:]
-        return np.full(shape, value) if shape else float(value)
+        return _figure(stdtrit(np.maximum(self._counts - 1, 1), (1 + level) / 2) * self.stderr)
 
     def __repr__(self) -> str:
-        with np.printoptions(precision=5):
-            return f"{type(self).__name__}(mean={np.asarray(self.mean)}, stderr={np.asarray(self.stderr)})"
+        mean, stderr = (
+            np.array2string(np.asarray(x), precision=5) for x in (self.mean, self.stderr)
+        )
+        return f"{type(self).__name__}(mean={mean}, stderr={stderr})"
+
+
+def _figure(value: Any) -> Any:
+    return value if np.ndim(value) else float(value)
 
 
 class Derivative(Estimate):

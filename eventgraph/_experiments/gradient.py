@@ -10,20 +10,22 @@ from .._derivatives.lanes import Lane, Names, chosen_parameters, lanes_of
 from .._errors import BiasWarning, ModelError, suggest, warn
 from .._model.graph import Graph
 from .._model.stopping import MAX_PENDING, Until
-from .._model.values import as_number, as_whole
+from .._model.values import as_number
 from .differences import differences
 from .estimates import Derivative, worst
 from .job import Job, prepare
-from .progress import Progress
+from .precision import MAX_REPLICATIONS, Goal, Precision, goal_for, reach
+from .progress import Progress, equal_parts
 from .replications import Replicated, replicate
 from .results import Result
-from .simulate import REPLICATIONS, summarise
+from .simulate import REPLICATIONS, summarise, warn_of_gaps
 from .singularities import check_finite
 from .verdicts import Verdict, differentiate
 
 METHODS = ("auto", "ipa", "fd")
 _MAX_LANES = 64  # in one run; wider tangents are slow to compile
 _COST = {"auto": 40, "ipa": 15}  # of a short run in Python, in plain runs
+_FIRST_PASS = 0.4  # of the progress bar, where a second may follow
 
 
 def gradient(
@@ -34,6 +36,8 @@ def gradient(
     until: Until = None,
     warmup: float = 0,
     replications: int = REPLICATIONS,
+    precision: Precision = None,
+    max_replications: int = MAX_REPLICATIONS,
     seed: int | None = None,
     params: Mapping[str, Any] | None = None,
     workers: Any = None,
@@ -51,47 +55,68 @@ def gradient(
             jumps out, but checks for them. ``"fd"`` takes central differences.
         step: For ``"fd"``, how far to move each parameter. By default, 2% of its value.
     """
+    job = prepare(
+        graph, until, warmup, seed, params, backend, max_events=max_events, max_pending=max_pending
+    )
+    check_method(graph, method, step)
+    names = chosen_parameters(job.params, wrt)
+    goal = goal_for(replications, precision, max_replications, job.graph.measures, names)
+    result = gradient_of(job, names, method, step, goal, workers)
+    left_out = tuple(name for name in job.params if name not in names) if wrt is None else ()
+    return replace(result, left_out=left_out)
+
+
+def check_method(graph: Graph, method: str, step: float | None) -> None:
     if method not in METHODS:
         raise ModelError(f"There is no method {method!r}. {suggest(method, METHODS)}")
     if step is not None and (method != "fd" or as_number("step", step, 0) == 0):
         raise ModelError(f"step is for method='fd' only, and must be above 0; it is {step!r}.")
-    count = as_whole("replications", replications)
-    job = prepare(
-        graph, until, warmup, seed, params, backend, max_events=max_events, max_pending=max_pending
-    )
     if not graph._measures:
-        raise ModelError(
-            "The graph has no measure to differentiate. Add one, such as g.time_average."
-        )
-    names = chosen_parameters(job.params, wrt)
-    result = estimate(job, names, method, step, range(count), workers)
+        raise ModelError("The graph has no measure to estimate. Add one, such as g.time_average.")
+
+
+def cost_of(job: Job, names: tuple[str, ...], method: str) -> int:
+    """Of one replication, in plain runs."""
+    return _COST.get(method, 2 * len(lanes_of(job.params, names)) + 1) if names else 1
+
+
+def gradient_of(
+    job: Job, names: tuple[str, ...], method: str, step: float | None, goal: Goal, workers: Any
+) -> Result:
+    def run(indices: range, total: int) -> Result:
+        sized = job.sized(total * cost_of(job, names, method))
+        return estimate(sized, names, method, step, indices, workers)
+
+    result = reach(goal, run, job.graph.name or "Differentiating")
+    warn_of_gaps(result, job.graph)
     for (measure, name), derivative in result._derivatives.items():
         if derivative.status == "biased":
-            advice = " Use method='auto'." if method == "ipa" else " Compare it with method='fd'."
+            advice = " Use method='auto'." if method == "ipa" else " Check it with eg.compare."
+            if result.interrupted and method == "auto":
+                advice = " The run may have been interrupted before it could be corrected."
             warn(
                 f"d {measure}/d {name} is biased: {'; '.join(derivative.reasons)}.{advice}",
                 BiasWarning,
             )
-    left_out = tuple(name for name in job.params if name not in names) if wrt is None else ()
-    return replace(result, left_out=left_out)
+    return result
 
 
 def estimate(
     job: Job, names: tuple[str, ...], method: str, step: float | None, indices: range, workers: Any
 ) -> Result:
     lanes, measures = lanes_of(job.params, names), job.graph.measures
-    job = job.sized(len(indices) * _COST.get(method, 2 * len(lanes) + 1))
+    job = job.sized(len(indices) * cost_of(job, names, method))
     verdicts: dict[Lane, list[Verdict]] = {}
-    if method == "fd":
-        with Progress(job.graph.name or "Differencing") as progress:
+    with Progress(job.graph.name or "Differentiating") as progress:
+        if method == "fd":
+            progress.delegate(equal_parts(2 * len(lanes) + 1))
             done = replicate(job, indices, workers)
+            if done.is_interrupted:  # no replication has its differences yet
+                raise KeyboardInterrupt
             for lane in lanes:
-                verdicts[lane] = differences(
-                    done.job, lane, step, indices[: len(done.rows)], workers
-                )
-                progress.show(len(verdicts) / len(lanes))
-    else:
-        done = _in_groups(job, lanes, method == "auto", indices, workers, verdicts)
+                verdicts[lane] = differences(done.job, lane, step, indices, workers)
+        else:
+            done = _in_groups(job, lanes, method == "auto", indices, workers, verdicts, progress)
     result = summarise(done, measures)
     derivatives = {}
     for m, measure in enumerate(measures):
@@ -113,9 +138,12 @@ def _in_groups(
     indices: range,
     workers: Any,
     verdicts: dict[Lane, list[Verdict]],
+    progress: Progress,
 ) -> Replicated:
     for start in range(0, len(lanes), _MAX_LANES):
         group = lanes[start : start + _MAX_LANES]
+        shares = (_FIRST_PASS, 1.0) if corrects else (1.0,)
+        progress.delegate((start + share * len(group)) / len(lanes) for share in shares)
         last, by_measure = differentiate(job, group, corrects, indices, workers)
         check_finite(last, indices)
         verdicts |= dict(zip(group, map(list, zip(*by_measure, strict=True)), strict=True))

@@ -31,14 +31,21 @@ class UnknownInput(ModelError, AttributeError):
 class Inputs:
     """The ``m`` of a formula: ``m.queue``, or ``m["any name"]``."""
 
-    def __init__(self, values: Mapping[str, Any]) -> None:
-        self._values = values
+    def __init__(
+        self, measures: Mapping[str, Any], params: Mapping[str, Any], read: set[str]
+    ) -> None:
+        self._values = {**params, **measures}
+        self._ambiguous = measures.keys() & params.keys()
+        self._read = read
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._values:
             raise UnknownInput(
                 f"There is no measure or parameter {name!r}. {suggest(name, self._values)}"
             )
+        if name in self._ambiguous:
+            raise ModelError(f"{name!r} is both a measure and a parameter. Rename the measure.")
+        self._read.add(name)
         return self._values[name]
 
     __getattr__ = __getitem__
@@ -59,7 +66,7 @@ def evaluate(function: Formula, result: "Result") -> tuple[Estimate, dict[str, D
     if result.wrt:
         # Where the function curves, noise in the values moves the weights of the chain rule.
         for i, name in enumerate(result.measures):
-            if name in used and result[name].stderr > 0:
+            if name in surface.read and result[name].stderr > 0:
                 curvature = surface.curvature(means, i, _CURVATURE_STEP * result[name].stderr)
                 slope_noise += np.outer(result[name].samples - means[i], curvature)
     derivatives = {}
@@ -91,6 +98,7 @@ class _Surface:
             )
         self._function, self._result = Lifter()(function), result
         self.lanes = lanes_of(result.params, result.wrt)
+        self.read: set[str] = set()
         self._width = len(result.measures) + len(self.lanes)
         moving = {name: np.array(result.params[name], dtype=object) for name in result.wrt}
         for lane, (name, position) in enumerate(self.lanes, len(result.measures)):
@@ -104,7 +112,7 @@ class _Surface:
             for i, name in enumerate(self._result.measures)
         }
         try:
-            answer = self._function(Inputs(self._params | measures))
+            answer = self._function(Inputs(measures, self._params, self.read))
         except (ArithmeticError, ValueError, SimulationError) as error:
             shown = ", ".join(f"{name}={x:g}" for name, x in measures.items())
             raise SimulationError(
@@ -130,7 +138,7 @@ class _Surface:
 
     def curvature(self, means: Any, measure: int, step: float) -> Any:
         """How fast the total derivative in each lane changes with one measure's mean."""
-        sides = {}
+        sides: dict[float, Any] = {}
         for offset in (step, -step, 0.0):
             if len(sides) < 2:
                 with contextlib.suppress(SimulationError):  # beyond the function's domain

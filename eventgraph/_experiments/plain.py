@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from .._numbers.dual import value_of
+
 
 def plain(value: Any) -> Any:
-    """Dicts, lists, strings and finite numbers. NaN and infinity become None, objects their repr."""
+    """NaN and infinity become None, collections lists, and other objects their repr."""
+    value = value_of(value)
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, float):

@@ -53,6 +53,7 @@ def replicate(
     """On Ctrl-C, returns the replications that have finished, if any have."""
     if not is_cluster(workers):
         workers = 1 if workers is None else as_whole("workers, unless a Dask Client,", workers)
+    job.validate()
     with Progress(job.graph.name or "Simulating") as progress:
         try:
             return _attempt(job, indices, workers, make_batch, progress)

@@ -1,14 +1,22 @@
 """What ``simulate`` and ``gradient`` return."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, overload
 
-from .._derivatives.lanes import Lane
-from .._errors import EventGraphError, suggest
+import numpy as np
+
+from .._derivatives.lanes import Lane, lanes_of
+from .._errors import EventGraphError, ModelError, suggest
+from .._extras import require
+from . import plots
 from .estimates import Derivative, Estimate
+from .objectives import Formula, evaluate
 from .plain import plain
 from .tables import Table, Tabular, rounded
+from .traces import Trace
+
+_MAX_BARS = 20
 
 
 class UnknownName(EventGraphError, KeyError):
@@ -29,10 +37,14 @@ class Row(NamedTuple):
     def label(self) -> str:
         return f"d {self.measure}/d {self.lane.label}" if self.lane else self.measure
 
+    def cells(self, table: Table) -> tuple[str, str, str]:
+        mean, interval = rounded(self.estimate.mean, self.estimate._half_width())
+        return mean, interval, self.status + table.cite(self.reasons)
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result(Tabular):
-    """``result[measure]`` is an ``Estimate``, and ``result[measure, parameter]`` a ``Derivative``."""
+    """``result[measure]`` is an ``Estimate``; ``result[measure, parameter]`` a ``Derivative``."""
 
     name: str
     params: Mapping[str, Any]
@@ -46,6 +58,7 @@ class Result(Tabular):
     _derivatives: Mapping[tuple[str, str], Derivative] = field(default_factory=dict)
     method: str | None = None
     left_out: tuple[str, ...] = ()  # parameters that the default `wrt` passed over
+    trace: Trace | None = None  # of replication 0, if it was asked for
 
     @property
     def measures(self) -> tuple[str, ...]:
@@ -67,19 +80,36 @@ class Result(Tabular):
             raise UnknownName(f"There is no measure {measure!r}. {suggest(measure, self._values)}")
         if parameter is None:
             return self._values[measure]
-        if parameter not in self.wrt:
+        if (measure, parameter) not in self._derivatives:
             hint = suggest(parameter, self.wrt) if parameter not in self.params else ""
-            raise UnknownName(
-                f"No derivative by {parameter!r} was taken. {hint or 'Name it in the wrt of eg.gradient.'}"
-            )
+            hint = hint or "Name it in the wrt of eg.gradient."
+            raise UnknownName(f"No derivative by {parameter!r} was taken. {hint}")
         return self._derivatives[measure, parameter]
 
     def __iter__(self) -> Iterator[str | tuple[str, str]]:
         yield from self._values
         yield from self._derivatives
 
+    def derive(self, /, **functions: Formula) -> "Result":
+        """A copy with more measures, each a function of the measures and parameters before it.
+
+        ``result.derive(cost=lambda m: m.queue + 4 / m.service)`` takes the function at the means.
+        Its derivatives follow by the chain rule, and its intervals by the delta method.
+        """
+        result = self
+        for name, function in functions.items():
+            if name in result.measures or name in result.params:
+                raise ModelError(f"{name!r} is already a measure or a parameter. Use a new name.")
+            value, slopes = evaluate(function, result)
+            result = replace(
+                result,
+                _values={**result._values, name: value},
+                _derivatives={**result._derivatives, **{(name, x): slopes[x] for x in slopes}},
+            )
+        return result
+
     def to_dict(self) -> dict[str, Any]:
-        """Everything here, as strict JSON can hold it: lists for arrays, and None for NaN."""
+        """All but the trace, as strict JSON can hold it: lists for arrays, None for NaN."""
         settings = (
             *("name", "params", "seed", "replications", "backend", "backend_reason", "events"),
             *("interrupted", "method", "left_out"),
@@ -92,27 +122,65 @@ class Result(Tabular):
             },
         }
 
+    def to_pandas(self) -> Any:
+        """A row for each value and each derivative. ``low`` and ``high`` bound a 95% interval."""
+        records = [
+            (measure, lane and lane.label, x.mean, x.stderr, *x.interval(), status or None)
+            for measure, lane, x, status, _ in self._rows()
+        ]
+        columns = ["measure", "wrt", "mean", "stderr", "low", "high", "status"]
+        return require("pandas").DataFrame(records, columns=columns)
+
+    def plot_elasticities(self, measure: str | None = None, *, ax: Any = None) -> Any:
+        """Rank the parameters by the % that a measure moves for 1% of each. Returns the ``Axes``.
+
+        Only the twenty largest are drawn.
+        """
+        measure = self._chosen(measure)
+        if not self.wrt:
+            raise ModelError("Elasticities need derivatives. Use eg.gradient, not eg.simulate.")
+        value = self[measure]
+        if not abs(value.mean) > 0:
+            raise ModelError(f"The mean of {measure!r} is {value.mean}, so it has no elasticity.")
+        bars = {}
+        for name, lane, slope, status, _ in self._rows():
+            if name == measure and lane is not None:
+                scale = np.asarray(self.params[lane.parameter])[lane.position] / abs(value.mean)
+                # The delta method for a ratio: the denominator is noisy too.
+                samples = scale * (slope.samples - slope.mean * (value.samples / value.mean - 1))
+                bars[lane.label + " (biased)" * (status == "biased")] = Estimate(samples)
+        largest = dict(sorted(bars.items(), key=lambda bar: -abs(bar[1].mean))[:_MAX_BARS])
+        title = f"Elasticities of {measure}" + f": the {_MAX_BARS} largest" * (largest != bars)
+        xlabel = f"% change in {measure} for a 1% rise in the parameter"
+        return plots.ranked_bars(ax, title, xlabel, largest)
+
+    def _chosen(self, measure: str | None) -> str:
+        if measure is None and len(self.measures) != 1:
+            raise ModelError(f"Name the measure to draw. {suggest('', self.measures)}")
+        return self.measures[0] if measure is None else measure
+
     def _rows(self) -> Iterator[Row]:
         for measure, value in self._values.items():
             yield Row(measure, None, value)
-            for name in self.wrt:
-                whole = self._derivatives[measure, name]
-                for position, item in whole._items():
-                    yield Row(measure, Lane(name, position), item, whole.status, whole.reasons)
+            for lane in lanes_of(self.params, self.wrt):
+                whole = self._derivatives[measure, lane.parameter]
+                item = Estimate(np.moveaxis(whole.samples, 0, -1)[lane.position])
+                yield Row(measure, lane, item, whole.status, whole.reasons)
 
     def _table(self) -> Table:
-        header = ("measure", "estimate", "95% interval", "status")
-        table = Table(self._title(), header, numeric=("estimate",), notes=self._notes())
+        runs = f"{self.replications:,} replication{'s' * (self.replications != 1)}"
+        table = Table(
+            f"{self.name or 'Result'}: {runs}{self._settings()}",
+            ("measure", "estimate", "95% interval", "status"),
+            numeric=("estimate",),
+            notes=self._notes(),
+        )
         for row in self._rows():
-            figures = rounded(row.estimate.mean, row.estimate._half_width())
-            label = f"  {row.label}" if row.lane else row.label
-            table.rows.append((label, *figures, row.status + table.cite(row.reasons)))
+            table.rows.append((f"  {row.label}" if row.lane else row.label, *row.cells(table)))
         return table
 
-    def _title(self) -> str:
-        runs = f"{self.replications:,} replication{'s' * (self.replications != 1)}"
-        method = f", method {self.method!r}" if self.method else ""
-        return f"{self.name or 'Result'}: {runs}, seed {self.seed}{method}"
+    def _settings(self) -> str:
+        return f", seed {self.seed}" + (f", method {self.method!r}" if self.method else "")
 
     def _notes(self) -> list[str]:
         why = f" ({self.backend_reason})" if self.backend_reason else ""

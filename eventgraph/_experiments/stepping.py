@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from .._model.graph import Graph
@@ -11,21 +10,8 @@ from .._model.stopping import ENDED, MAX_PENDING, RUNNING, Until
 from .._model.tallies import FIRST_MEASURE
 from .._model.values import as_whole
 from .._python.event_list import Entry
-from .job import prepare
-
-
-@dataclass(frozen=True)
-class Occurrence:
-    """An event at a time. Once it has fired, ``state`` is a copy of what it left."""
-
-    time: float
-    event: str
-    parameters: Mapping[str, Any]
-    state: Mapping[str, Any] | None = None
-
-
-class Trace(list[Occurrence]):
-    """The events of one replication, in the order that they fired."""
+from .job import Job, prepare
+from .traces import Occurrence, Trace
 
 
 class Simulation:
@@ -57,10 +43,13 @@ class Simulation:
             max_events=max_events,
             max_pending=max_pending,
         )
+        self._begin(job, as_whole("replication", replication, 0), trace)
+
+    def _begin(self, job: Job, replication: int, is_traced: bool) -> None:
         self.seed = job.seed
-        self.trace = Trace() if trace else None
+        self.trace = Trace(job.graph.name, job.stop.warmup) if is_traced else None
         self._world = job.world()
-        self._world.restart(job.key, as_whole("replication", replication, 0))
+        self._world.restart(job.key, replication)
 
     @property
     def now(self) -> float:
@@ -80,15 +69,14 @@ class Simulation:
     @property
     def measures(self) -> dict[str, float]:
         """The measures so far."""
-        row = [0.0] * FIRST_MEASURE
-        if not self._world.report(row, 0):
-            raise self._world.failure()
-        return dict(zip(self._world.plan.graph.measures, row[FIRST_MEASURE:], strict=False))
+        return dict(zip(self._world.plan.graph.measures, self._row()[FIRST_MEASURE:], strict=False))
 
     def step(self) -> Occurrence | None:
         """Fire the next event. Returns None once the run has ended."""
         before = self._world.fired
         self._advance(1)
+        if self.trace is not None:
+            self.trace.end = self.now
         if self._world.fired == before:
             return None
         fired = self._occurrence(self._world.firing, self.state)
@@ -107,6 +95,12 @@ class Simulation:
     def __iter__(self) -> Iterator[Occurrence]:
         return iter(self.step, None)
 
+    def _row(self) -> list[float]:
+        row: list[float] = []
+        if not self._world.report(row, 0):
+            raise self._world.failure()
+        return row
+
     def _advance(self, events: int) -> None:
         if self._world.advance(math.inf, events) not in (RUNNING, ENDED):
             raise self._world.failure()
@@ -115,3 +109,11 @@ class Simulation:
         event = self._world.plan.vertices[entry[3]].event
         parameters = fresh_copy(dict(zip(event.parameters, entry[4], strict=True)))
         return Occurrence(entry[0], event.name, parameters, state)
+
+
+def traced(job: Job) -> tuple[Trace, list[float]]:
+    """Replication 0, and the row that it reports."""
+    simulation = Simulation.__new__(Simulation)
+    simulation._begin(job, 0, is_traced=True)
+    assert simulation.trace is not None
+    return simulation.trace, simulation.run()._row()

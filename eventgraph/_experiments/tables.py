@@ -55,8 +55,8 @@ class Table:
     def html(self) -> str:
         columns = [
             [
-                f'<{tag} style="text-align: {"right" if column[0] in self.numeric else "left"}">'
-                f"{html.escape(cell)}</{tag}>"
+                f'<{tag} style="text-align: {"right" if column[0] in self.numeric else "left"}; '
+                f'white-space: pre">{html.escape(cell)}</{tag}>'
                 for tag, cell in zip(["th"] + ["td"] * len(self.rows), column, strict=True)
             ]
             for column in self._columns()

@@ -1,0 +1,59 @@
+"""Runs consecutive replications on one thread."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .._model.stopping import ENDED, RUNNING
+from .job import Job
+
+MakeBatch = Callable[[Job], Any]
+
+SLICE_SECONDS = 0.05
+
+_compiling = threading.RLock()  # so that threads share one compilation
+
+
+@dataclass
+class Chunk:
+    """Consecutive replications' rows, and whatever else their batch found."""
+
+    rows: Any
+    findings: Any = None
+    first: int = 0
+    seconds: float = 0.0  # not counting compilation
+
+
+def run_chunk(
+    job: Job,
+    indices: range,
+    make_batch: MakeBatch,
+    keep: Callable[[Chunk], None],
+    carry_on: Callable[[float], bool | None],
+) -> None:
+    """Run in slices short enough for Ctrl-C. ``carry_on`` is told the progress, and may say no.
+
+    However that ends, ``keep`` is given the replications that finished, if any did.
+    """
+    with _compiling:
+        batch = make_batch(job)
+        batch.start(job.key, indices.start, len(indices))
+    budget, status, started = 100, RUNNING, time.perf_counter()
+    try:
+        while status == RUNNING:
+            began = time.perf_counter()
+            status = batch.work(budget)
+            is_quick = time.perf_counter() - began < SLICE_SECONDS
+            budget = budget * 2 if is_quick else max(1, budget // 2)
+            world, stop = batch.world, job.stop
+            part = max(world.now / stop.horizon if stop.horizon else 0, world.counted / stop.count)
+            if carry_on((batch.done + part) / len(indices)) is False and status == RUNNING:
+                return
+        if status != ENDED:
+            raise batch.failure(status)
+    finally:
+        if batch.done:
+            findings = batch.findings() if hasattr(batch, "findings") else None
+            keep(Chunk(batch.rows(), findings, indices.start, time.perf_counter() - started))

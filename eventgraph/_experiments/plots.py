@@ -1,0 +1,138 @@
+"""Draws paths, curves and bars with matplotlib, on the Axes given or else on a new figure."""
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from sortedcontainers import SortedList
+
+from .._errors import ModelError, suggest
+from .._extras import require
+from .._numbers.dual import REALS, value_of
+from .estimates import Estimate
+
+_TANGENT_REACH = 0.35  # of the way to the nearest point
+
+
+def _axes(ax: Any, title: str, xlabel: str, ylabel: str = "", height: float = 4.0) -> Any:
+    if ax is None:
+        _, ax = require("matplotlib.pyplot").subplots(figsize=(7, height), layout="constrained")
+    ax.set(title=_literal(title), xlabel=_literal(xlabel), ylabel=_literal(ylabel))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def _literal(text: str) -> str:
+    """Dollar signs would otherwise start mathematics."""
+    return text.replace("$", r"\$")
+
+
+def _tick_whole_numbers(axis: Any, values: Any) -> None:
+    if np.array_equal(values, np.round(values), equal_nan=True):
+        axis.set_major_locator(require("matplotlib.ticker").MaxNLocator("auto", integer=True))
+
+
+def sample_path(
+    ax: Any,
+    title: str,
+    times: Sequence[float],
+    states: Sequence[Mapping[str, Any]],
+    variables: Sequence[str],
+    warmup: float,
+) -> Any:
+    """``times`` has one more item than ``states``: when the last one ended."""
+    series = _series(states, variables)
+    ax = _axes(ax, title, "time", next(iter(series)) if len(series) == 1 else "")
+    # A state that is left at the instant it is entered would show as a spike.
+    lasting = [*np.flatnonzero(np.diff(times) > 0), len(states) - 1]
+    edges = [*np.asarray(times)[lasting[:-1]], times[-1]]
+    for label, levels in series.items():
+        ax.step(edges, levels[lasting], where="post", label=label, linewidth=1.4, alpha=0.85)
+    if warmup > 0:
+        ax.axvspan(0, warmup, color="0.92", zorder=0, label="warm-up")
+    _tick_whole_numbers(ax.yaxis, list(series.values()))
+    ax.margins(x=0)
+    ax.grid(axis="y", color="0.9")
+    if len(series) > 1 or warmup > 0:
+        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def _series(states: Sequence[Mapping[str, Any]], variables: Sequence[str]) -> dict[str, Any]:
+    if not states:
+        raise ModelError("The trace is empty. Run the simulation before plotting it.")
+    series: dict[str, Any] = {}
+    for name in variables or states[0]:
+        if name not in states[0]:
+            raise ModelError(f"There is no variable {name!r}. {suggest(name, states[0])}")
+        found = _levels(name, [state[name] for state in states])
+        if variables and not found:
+            raise ModelError(f"The variable {name!r} is not made of numbers, so cannot be drawn.")
+        if variables or len(found) == 1:
+            series |= found
+    if not series:
+        raise ModelError(f"Name the variables to draw. {suggest('', states[0])}")
+    return series
+
+
+def _levels(name: str, values: Sequence[Any]) -> dict[str, Any]:
+    if all(isinstance(x, REALS) for x in values):
+        return {name: np.array([value_of(x) for x in values], dtype=float)}
+    if not all(isinstance(x, deque | SortedList | list | np.ndarray) for x in values):
+        return {}
+    if isinstance(values[0], deque | SortedList) or len(set(map(len, values))) > 1:
+        return {f"len({name})": np.array([len(x) for x in values], dtype=float)}
+    series: dict[str, Any] = {}
+    for i in range(len(values[0])):
+        series |= _levels(f"{name}[{i}]", [x[i] for x in values])
+    return series
+
+
+def curve(
+    ax: Any, labels: tuple[str, str, str], x: Any, heights: Estimate, slopes: Any, note: str
+) -> Any:
+    """``labels`` are the title and those of the two axes. ``slopes`` may be None."""
+    ax = _axes(ax, *labels)
+    order = np.argsort(x)
+    x, y, errors = np.asarray(x, float)[order], heights.mean[order], heights._half_width()[order]
+    label = "mean" if np.isnan(errors).all() else "mean, with its 95% interval"
+    points = ax.errorbar(x, y, errors, fmt="o", markersize=4.5, capsize=3, label=label, zorder=4)
+    ax.plot(x, y, color=points[0].get_color(), linewidth=1, alpha=0.35)
+    handles = [points]
+    if slopes is not None:
+        gaps = np.diff(np.unique(x))
+        reach = _TANGENT_REACH * (np.median(gaps) if gaps.size else 0.2 * abs(x[0]) or 1.0)
+        ends = np.array([[-reach], [reach]])
+        tangents = ax.plot(x + ends, y + ends * slopes[order], color="C1", linewidth=2, zorder=3)
+        tangents[0].set_label(f"derivative, as a tangent{note}")
+        handles.append(tangents[0])
+    _tick_whole_numbers(ax.xaxis, x)
+    ax.grid(color="0.92")
+    ax.legend(handles=handles, frameon=False)
+    return ax
+
+
+def ranked_bars(ax: Any, title: str, xlabel: str, bars: Mapping[str, Estimate]) -> Any:
+    """The longest is on top."""
+    names = sorted(bars, key=lambda name: abs(bars[name].mean))
+    means = np.array([bars[name].mean for name in names])
+    errors = np.nan_to_num([bars[name]._half_width() for name in names])
+    ax = _axes(ax, title, xlabel, height=1.4 + 0.38 * len(names))
+    drawn = ax.barh(
+        [_literal(name) for name in names],
+        means,
+        height=0.65,
+        xerr=errors,
+        color=["C0" if mean >= 0 else "C1" for mean in means],
+        error_kw={"ecolor": "0.2", "capsize": 3, "elinewidth": 1},
+    )
+    ax.bar_label(drawn, [f"{mean:+z.3g}".replace("-", "−") for mean in means], padding=5)
+    ax.axvline(0, color="0.2", linewidth=0.8)
+    ax.use_sticky_edges = False
+    ax.margins(x=0.15, y=0.2 / len(names))
+    ax.spines["left"].set_visible(False)
+    ax.tick_params(axis="y", length=0)
+    ax.grid(axis="x", color="0.92")
+    return ax

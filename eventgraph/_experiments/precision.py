@@ -1,0 +1,149 @@
+"""Adds replications until the intervals are as tight as asked."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._errors import ModelError, suggest, warn
+from .._model.values import as_whole
+from .estimates import Derivative, Estimate
+from .progress import Progress
+from .results import Result
+
+Key = str | tuple[str, str]
+Precision = float | str | Mapping[Any, float | str] | None
+# Runs these replications, on the back end that suits a job of this many in all.
+Run = Callable[[range, int], Result]
+
+MAX_REPLICATIONS = 10_000
+_MAX_GROWTH = 4  # in one round, since a few replications say little about the spread
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    size: float
+    is_relative: bool
+
+    def excess(self, estimate: Estimate) -> float:
+        """The half-width over the one allowed; for a vector, the largest such ratio."""
+        half_width = np.asarray(estimate._half_width())
+        allowed = self.size * (np.abs(estimate.mean) if self.is_relative else 1.0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = np.where(half_width == 0, 0.0, half_width / allowed)
+        return float(np.where(np.isnan(ratio), math.inf, ratio).max(initial=0.0))
+
+    def __str__(self) -> str:
+        return f"± {100 * self.size:g}%" if self.is_relative else f"± {self.size:g}"
+
+
+@dataclass(frozen=True)
+class Goal:
+    """How many replications to run: ``least``, and more while a tolerance is exceeded."""
+
+    least: int
+    most: int
+    tolerances: Mapping[Key, Tolerance]
+
+    def unmet(self, result: Result) -> dict[Key, float]:
+        excesses = {key: limit.excess(result[key]) for key, limit in self.tolerances.items()}
+        return {key: excess for key, excess in excesses.items() if excess > 1}
+
+
+def goal_for(
+    replications: int, precision: Precision, most: int, measures: Sequence[str], wrt: Sequence[str]
+) -> Goal:
+    least, most = as_whole("replications", replications), as_whole("max_replications", most, 2)
+    if precision is None:
+        return Goal(least, least, {})
+    keys: list[Key] = [*measures, *((measure, name) for measure in measures for name in wrt)]
+    asked = precision if isinstance(precision, Mapping) else dict.fromkeys(keys, precision)
+    for key in asked:
+        if key not in keys:
+            hint = suggest(key, [str(k) for k in keys if type(k) is type(key)] or measures)
+            raise ModelError(f"precision names {key!r}, which is not being estimated. {hint}")
+    return Goal(min(max(least, 2), most), most, {key: _tolerance(asked[key]) for key in asked})
+
+
+def _tolerance(given: Any) -> Tolerance:
+    is_relative = isinstance(given, str) and given.endswith("%")
+    try:
+        size = float(given[:-1]) / 100 if is_relative else float(given + 0)
+    except (TypeError, ValueError):
+        size = math.nan
+    if isinstance(given, bool) or not 0 < size < math.inf:
+        raise ModelError(
+            "precision must be a half-width above 0, either absolute, as 0.05, or relative to "
+            f"the mean, as '5%'; not {given!r}."
+        )
+    return Tolerance(size, is_relative)
+
+
+def reach(goal: Goal, run: Run, description: str) -> Result:
+    """On Ctrl-C, returns the replications that have finished, if any have."""
+    with Progress(description) as progress:
+        progress.delegate([0.0 if goal.tolerances else 1.0])
+        result = run(range(goal.least), goal.least)
+        while not result.interrupted and (unmet := goal.unmet(result)):
+            count = result.replications
+            if count >= goal.most:
+                _warn_of_cap(goal, result, unmet)
+                break
+            needed = min(goal.most, count * (0.1 + min(max(unmet.values()), 1e6) ** 2))
+            total = math.ceil(min(needed, _MAX_GROWTH * count))
+            progress.show(0.9 * count / needed)
+            progress.delegate([0.9 * total / needed])  # another round may yet be called for
+            try:
+                result = _extended(result, run, total)
+            except KeyboardInterrupt:
+                result = replace(result, interrupted=True)
+    return result
+
+
+def _extended(result: Result, run: Run, total: int) -> Result:
+    more = run(range(result.replications, total), total)
+    if more.backend != result.backend and not more.interrupted:
+        # The job has grown enough to compile, and back ends agree only to rounding.
+        again = run(range(result.replications), total)
+        result = replace(result, interrupted=True) if again.interrupted else again
+    if all(x.status == more._derivatives[key].status for key, x in result._derivatives.items()):
+        return _joined(result, more)
+    # One part met jumps that the other missed, so the two were not estimated alike.
+    whole = more if more.interrupted or result.interrupted else run(range(total), total)
+    return whole if whole.replications == total else replace(result, interrupted=True)
+
+
+def _joined(first: Result, second: Result) -> Result:
+    def samples(key: Key) -> Any:
+        return np.concatenate([first[key].samples, second[key].samples])
+
+    return replace(
+        first,
+        replications=first.replications + second.replications,
+        events=first.events + second.events,
+        interrupted=first.interrupted or second.interrupted,
+        _values={name: Estimate(samples(name)) for name in first.measures},
+        _derivatives={
+            key: Derivative(samples(key), x.status, x.reasons + second[key].reasons)
+            for key, x in first._derivatives.items()
+        },
+    )
+
+
+def _warn_of_cap(goal: Goal, result: Result, unmet: Mapping[Key, float]) -> None:
+    misses = [
+        f"{key if isinstance(key, str) else 'd {}/d {}'.format(*key)} has "
+        f"± {np.max(result[key]._half_width()):.2g}, not {goal.tolerances[key]}"
+        for key in unmet
+    ]
+    advice = (
+        "A mean near zero never meets a percentage: give it an absolute half-width."
+        if any(goal.tolerances[key].is_relative for key in unmet)
+        else "A number is an absolute half-width; for a relative one, write '5%'."
+    )
+    warn(
+        f"The precision was not reached in {result.replications:,} replications: "
+        f"{'; '.join(misses)}. Raise max_replications, or run for longer. {advice}"
+    )
