@@ -12,7 +12,7 @@ from .._numbers.dual import Tangent, scaled
 from .._numbers.number import choose
 from .._tracing.paths import Tree
 from .._tracing.places import Place
-from .._tracing.symbols import Symbol, Untraceable, kind_of
+from .._tracing.symbols import MayBe, Symbol, Untraceable, kind_of
 
 _FORMS: dict[Any, str] = {
     operator.add: "{} + {}",
@@ -186,3 +186,14 @@ def _arithmetic(symbol: Symbol, function: Any, arguments: list[str]) -> Iterator
     yield f"{text(symbol)} = {f'float({value})' if symbol.kind == 'number' else value}"
     if symbol.kind == "number" and (is_math or function is operator.pow):
         yield f"if not math.isfinite({text(symbol)}): {FAIL}"
+    if _may_outgrow_a_float(symbol):
+        yield f"if 2.0**53 < abs({text(symbol)}) < math.inf: {FAIL}"
+
+
+def _may_outgrow_a_float(symbol: Symbol) -> bool:
+    """Small constant factors are let pass, since every index has one."""
+    is_product = symbol.operation is operator.mul and all(
+        isinstance(x, Symbol) or np.abs(x).max() > 2**20 for x in symbol.arguments
+    )
+    is_integer = symbol.kind == "number" and MayBe.INTEGER in symbol.may_be
+    return is_integer and (is_product or symbol.operation is operator.pow)

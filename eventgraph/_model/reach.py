@@ -5,15 +5,15 @@ Neither is safe for a function that prints, draws from another generator or chan
 """
 
 import builtins
-import dataclasses
 import enum
 import functools
 import hashlib
+import itertools
 import math
 import operator
 import random
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
@@ -26,27 +26,36 @@ from .bytecode import free_values, usage
 _PURE_BUILTINS = (
     *("abs", "all", "any", "bool", "dict", "divmod", "enumerate", "filter", "float", "getattr"),
     *("int", "len", "list", "map", "max", "min", "pow", "range", "reversed", "round", "setattr"),
-    *("slice", "sorted", "sum", "tuple", "zip"),
+    *("next", "slice", "sorted", "sum", "tuple", "zip"),
 )
 _PURE = {id(x) for x in (*(getattr(builtins, n) for n in _PURE_BUILTINS), deque, SortedList)}
-_PURE |= {id(x) for x in (SortedKeyList, math, operator, np, np.float64)}
+_PURE |= {id(x) for x in (SortedKeyList, itertools, math, operator, np, np.float64)}
 _PURE_PACKAGES = ("math", "_operator", "numpy")
 _LIBRARIES = ("numpy", "scipy", "pandas", "sortedcontainers", "statistics", "heapq", "copy")
 _NUMPY_OUTPUT = {"save", "savez", "savetxt", "load", "loadtxt"}
 _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 _GENERATOR_MAKERS = (*_GENERATORS, random.SystemRandom, np.random.default_rng)
+_HARMLESS_METHODS = (  # those that a dataclass has
+    *("__init__", "__post_init__", "__repr__", "__eq__", "__hash__"),
+    *("__setattr__", "__delattr__", "__replace__"),
+)
 _CONTAINERS = (list, tuple, set, frozenset, dict, deque, SortedList)
 ATOMS = (int, float, str, bytes, type(None), np.generic, range, enum.Enum, type(...))
 
 
-def is_settings(value: Any) -> bool:
-    """Whether an object is only a bundle of named values."""
-    if isinstance(value, SimpleNamespace):
-        return True
-    if not dataclasses.is_dataclass(value) or not hasattr(value, "__dict__"):
-        return False
-    members = [m for c in type(value).__mro__ for n, m in vars(c).items() if n[:2] != "__"]
-    return not isinstance(value, type) and not any(hasattr(m, "__get__") for m in members)
+def settings_in(value: Any) -> dict[str, Any] | None:
+    """The named values in an object or a class that is only a bundle of them."""
+    if type(value) is SimpleNamespace:
+        return vars(value)
+    is_class = isinstance(value, type)
+    cls = value if is_class else type(value)
+    if type(cls) is not type or not hasattr(value, "__dict__") or cls is object:
+        return None
+    members = {n: m for base in reversed(cls.__mro__[:-1]) for n, m in vars(base).items()}
+    methods = {name for name, member in members.items() if hasattr(member, "__get__")}
+    if methods - {"__dict__", "__weakref__", *(() if is_class else _HARMLESS_METHODS)}:
+        return None
+    return {n: x for n, x in (members | dict(vars(value))).items() if not n.startswith("__")}
 
 
 class Reach:
@@ -109,8 +118,10 @@ class Reach:
         owner = getattr(value, "__self__", value)
         if isinstance(owner, _GENERATORS) or any(value is maker for maker in _GENERATOR_MAKERS):
             self._escape(name)
-        elif any(value is f for f in (print, input, open, next)):
+        elif any(value is f for f in (print, input, open)):
             self.effects.append(f"{self._where} calls {value.__name__}")
+        elif isinstance(value, Iterator) and name:
+            self.effects.append(f"{self._where} uses up {name}, which is outside the state")
         elif isinstance(value, np.ndarray) and value.dtype.kind in "biufU":
             digest = hashlib.blake2b(np.ascontiguousarray(value).tobytes()).digest()
             self._marks.append((value.dtype, value.shape, digest))
@@ -118,8 +129,10 @@ class Reach:
             self._visit_container(value, name, attributes)
         elif isinstance(value, type) and issubclass(value, enum.Enum | tuple):
             self._visit_class(value, name)
-        elif is_settings(value):
-            self._visit(vars(value), name, attributes)
+        elif (settings := settings_in(value)) is not None:
+            self._visit(settings, name, attributes)
+        elif isinstance(value, operator.attrgetter | operator.itemgetter):
+            self._marks.append(repr(value))
         elif isinstance(value, functools.partial):
             self._visit((value.func, value.args, value.keywords), name, attributes)
         elif self._is_pure(value):
@@ -136,7 +149,7 @@ class Reach:
         elif isinstance(value, tuple):
             self._visit(type(value), name, attributes)
         elif type(value) not in _CONTAINERS:
-            self._obstacle(name or f"a {type(value).__name__}")
+            self._obstacle(name or f"an object of type {type(value).__name__}")
         for item in value.items() if isinstance(value, dict) else value:
             self._visit(item, name, attributes)
 
@@ -161,7 +174,7 @@ class Reach:
 
     def _visit_opaque(self, value: Any, name: str, attributes: set[str]) -> None:
         """It will not be traced, but look for effects in the methods that may be called."""
-        name = name or f"a {type(value).__name__}"
+        name = name or f"an object of type {type(value).__name__}"
         self._obstacle(name)
         if "rvs" in attributes and hasattr(value, "rvs"):
             self._escape("scipy.stats")
@@ -204,6 +217,7 @@ class Reach:
             (used.imports, "imports a module"),
             (used.catches, "catches exceptions"),
             (used.matches_types, "matches a pattern of types"),
+            ("__class__" in used.attributes, "asks for a value's class"),
             (
                 not all(isinstance(values.get(n), enum.EnumType) for n in used.identities),
                 "uses `is` on something other than None or an Enum",

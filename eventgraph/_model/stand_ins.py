@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._numbers.arrays import REDUCTIONS, best_of, elementwise, where
-from .._numbers.number import MATH, UFUNCS, Function, Number, apply, larger, lifted, smaller
+from .._numbers.arrays import REDUCTIONS, elementwise, where
+from .._numbers.number import MATH, UFUNCS, Function, Number, apply, larger, lifted, select, smaller
 from .._numbers.rules import RULES
 from .draws import length
 
@@ -28,7 +28,11 @@ def _extreme(builtin: Function, of_two: Function) -> Function:
             return items[builtin(range(len(items)), key=keys.__getitem__)]
         if key is None:
             return functools.reduce(of_two, items)
-        return best_of(items, keys, is_highest=builtin is max)
+        best, best_key = items[0], keys[0]
+        for item, item_key in zip(items[1:], keys[1:], strict=True):
+            wins = item_key > best_key if builtin is max else item_key < best_key
+            best, best_key = select(wins, item, best), select(wins, item_key, best_key)
+        return best
 
     return extreme
 
@@ -88,6 +92,7 @@ _STAND_INS: dict[Any, Any] = {
     math.fsum: sum,
     np: _Module(np),
     np.float64: _type(np.float64, lambda x: x * 1.0),
+    np.isscalar: lambda x: isinstance(x, Number) or np.isscalar(x),
     np.where: where,
     float: _type(float, lambda x: x * 1.0),
     int: _type(int, lambda x: apply(math.trunc, x)),

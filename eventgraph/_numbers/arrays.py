@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .number import UFUNCS, Function, Number, larger, select, smaller
+from .number import UFUNCS, Function, Number, outranks, select
 
 _TESTS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
 
@@ -30,18 +30,17 @@ def elementwise(ufunc: Any) -> Function:
         if options or len(inputs) != ufunc.nin or not any(map(holds_objects, inputs)):
             return ufunc(*inputs, **options)
         result = on_objects(*(np.asarray(x, dtype=object) for x in inputs))
-        return result.astype(bool) if name.startswith("is") else result
+        return result.astype(bool) if name.startswith(("is", "logical")) else result
 
     return call
 
 
-def best_of(items: Sequence[Any], keys: Sequence[Any], is_highest: bool) -> Any:
-    """The first item whose key is lowest, or highest. The items are numbers."""
-    best, best_key = items[0], keys[0]
-    for item, key in zip(items[1:], keys[1:], strict=True):
-        wins = key > best_key if is_highest else key < best_key
-        best, best_key = select(wins, item, best), select(wins, key, best_key)
-    return best
+def _position(items: Sequence[Any], is_highest: bool) -> Any:
+    position, best = 0, items[0]
+    for i, item in enumerate(items[1:], 1):
+        wins = outranks(item, best, is_highest)
+        position, best = select(wins, i, position), select(wins, item, best)
+    return position
 
 
 def _reduction(original: Function, of_items: Function) -> Function:
@@ -64,11 +63,11 @@ def _reduction(original: Function, of_items: Function) -> Function:
 _OF_ITEMS: dict[str, Function] = {
     "all": all,
     "any": any,
-    "argmax": lambda items: best_of(range(len(items)), items, is_highest=True),
-    "argmin": lambda items: best_of(range(len(items)), items, is_highest=False),
-    "max": lambda items: functools.reduce(larger, items),
+    "argmax": lambda items: _position(items, is_highest=True),
+    "argmin": lambda items: _position(items, is_highest=False),
+    "max": lambda items: functools.reduce(UFUNCS["maximum"], items),
     "mean": lambda items: sum(items) / len(items),
-    "min": lambda items: functools.reduce(smaller, items),
+    "min": lambda items: functools.reduce(UFUNCS["minimum"], items),
     "sum": sum,
 }
 REDUCTIONS = {name: _reduction(getattr(np, name), f) for name, f in _OF_ITEMS.items()}

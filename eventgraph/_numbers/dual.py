@@ -179,6 +179,13 @@ class Dual(Number):
         half = 0.5 * 10.0 ** -(digits or 0)
         return self._stepped(rounded, rounded - half, rounded + half)
 
+    def is_integer(self) -> Any:
+        return self == round(self.value)
+
+    def item(self) -> "Dual":
+        """It may stand for one of NumPy's scalars."""
+        return self
+
     def as_count(self) -> Any:
         """The value, where only a whole number will do."""
         if not holds(is_zero(self.tangent)):

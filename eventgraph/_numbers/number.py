@@ -22,6 +22,8 @@ class Number:
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         output = options.pop("out", None)
+        if method == "reduce" and ufunc in (np.logical_and, np.logical_or):  # np.any(x)
+            return inputs[0] != 0
         if method != "__call__" or options:
             return NotImplemented
         function = UFUNCS.get(ufunc.__name__) or lifted(ufunc)
@@ -81,6 +83,12 @@ def smaller(a: Any, b: Any) -> Any:
     return select(b < a, b, a)
 
 
+def outranks(new: Any, best: Any, is_highest: bool) -> Any:
+    """As NumPy ranks numbers: the first NaN is both the highest and the lowest."""
+    is_first_nan = apply(math.isnan, new) > apply(math.isnan, best)
+    return (new > best if is_highest else new < best) | is_first_nan
+
+
 def sign(x: Any) -> Any:
     return select(x > 0, 1.0, select(x < 0, -1.0, 0.0))
 
@@ -119,8 +127,8 @@ UFUNCS: dict[str, Function] = {
     "conjugate": lambda x: x,
     "sign": sign,
     "rint": round,
-    "maximum": larger,
-    "minimum": smaller,
+    "maximum": lambda a, b: select(outranks(b, a, is_highest=True), b, a),
+    "minimum": lambda a, b: select(outranks(b, a, is_highest=False), b, a),
     "positive": operator.pos,
     "exp2": lambda x: 2.0**x,
     "less": operator.lt,
@@ -129,6 +137,9 @@ UFUNCS: dict[str, Function] = {
     "greater_equal": operator.ge,
     "equal": operator.eq,
     "not_equal": operator.ne,
+    "logical_and": lambda a, b: (a != 0) & (b != 0),
+    "logical_or": lambda a, b: (a != 0) | (b != 0),
+    "logical_not": lambda x: x == 0,
     "bitwise_and": operator.and_,
     "bitwise_or": operator.or_,
 }

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._numbers.arrays import REDUCTIONS, elementwise
 from .._numbers.dual import value_of
-from .._numbers.number import Number, apply, holds
-from .paths import DeadEnd
+from .._numbers.number import Number, apply
+from .integer_arrays import guarded, require_whole
 from .shapes import Array, Slot
 from .symbols import Untraceable, kind_of, truth
 from .views import View, checked_index
@@ -19,7 +19,10 @@ from .views import View, checked_index
 if TYPE_CHECKING:
     from .places import Place
 
-_COPYING = ("copy", "cumsum", "dot", "flatten", "prod", "tolist")
+_COPYING = (
+    *("argsort", "clip", "copy", "cumprod", "cumsum", "dot", "flatten", "nonzero", "prod"),
+    *("searchsorted", "std", "tolist", "var"),
+)
 
 
 class ArrayView(View, np.lib.mixins.NDArrayOperatorsMixin):
@@ -74,7 +77,7 @@ class ArrayView(View, np.lib.mixins.NDArrayOperatorsMixin):
         if offsets.ndim == 0:
             return self._cell(_shifted(start, offsets)).read()
         part = ArrayView(self._place, offsets, start)
-        return np.array(part) if is_copy else part
+        return guarded(np.array(part)) if is_copy else part
 
     def __setitem__(self, index: Any, value: Any) -> None:
         start, offsets, _ = self._locate(index)
@@ -91,8 +94,8 @@ class ArrayView(View, np.lib.mixins.NDArrayOperatorsMixin):
             return apply(math.trunc, x)
         if self._array.dtype.kind == "b":
             return truth(x)
-        if self._array.may_truncate and not holds(value_of(x) == math.floor(value_of(x))):
-            raise DeadEnd
+        if self._array.may_truncate:
+            require_whole(x)
         return x
 
     def __len__(self) -> int:
@@ -123,14 +126,14 @@ class ArrayView(View, np.lib.mixins.NDArrayOperatorsMixin):
         (target,) = options.pop("out", (None,))
         if method == "at":
             return NotImplemented
+        if ufunc is np.invert and self._array.dtype == bool:
+            ufunc = np.logical_not
         call = elementwise(ufunc) if method == "__call__" else getattr(ufunc, method)
         result = call(*(np.array(x) if isinstance(x, View) else x for x in inputs), **options)
         if target is None:
-            return result
+            return guarded(result)
         if isinstance(target, ArrayView) and target._array.dtype.kind == "i":
-            for x in map(value_of, result.flat):  # NumPy will not truncate in place
-                if not holds(x == math.floor(x)):
-                    raise DeadEnd
+            require_whole(result)  # NumPy will not truncate in place
         target[...] = result
         return target
 
@@ -140,7 +143,9 @@ class ArrayView(View, np.lib.mixins.NDArrayOperatorsMixin):
     def __getattr__(self, name: str) -> Any:
         if name in REDUCTIONS:
             return functools.partial(REDUCTIONS[name], np.array(self))
-        return getattr(np.array(self), name) if name in _COPYING else super().__getattr__(name)
+        if name in _COPYING:
+            return getattr(guarded(np.array(self)), name)
+        return super().__getattr__(name)
 
 
 def _axes(slot: Slot) -> tuple[tuple[int, ...], Slot]:

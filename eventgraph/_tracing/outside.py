@@ -15,7 +15,7 @@ from sortedcontainers import SortedList
 
 from .._model.bytecode import MUTATORS
 from .._model.lifting import Lifter
-from .._model.reach import is_settings
+from .._model.reach import settings_in
 from .._numbers.dual import Dual
 from .._numbers.number import Number
 from .symbols import Symbol, Untraceable
@@ -159,8 +159,8 @@ def freezing_lifter() -> Lifter:
             return _Set(value)
         if isinstance(value, deque | SortedList):
             return _Line(value)
-        if is_settings(value):
-            return _Settings(**{name: lifter(item) for name, item in vars(value).items()})
+        if (settings := settings_in(value)) is not None:
+            return _Settings(**{name: lifter(item) for name, item in settings.items()})
         return value
 
     lifter = Lifter(freeze)

@@ -94,7 +94,7 @@ class Place:
         if isinstance(value, View):
             if value.is_at(self):
                 return  # the second half of `s.x += y`
-            raise Untraceable(f"makes {self.path[0]} a second name for a container; copy it")
+            raise Untraceable(f"makes s.{self.path[0]} a second name for a container; copy it")
         self.check_writable()
         self.slot.admit(value, by_value=not (isinstance(self.area, str) and self.area == "cells"))
         if self.slot.is_mutable:

@@ -14,6 +14,7 @@ import numpy as np
 from sortedcontainers import SortedList
 
 from .._numbers.dual import Dual, Tangent
+from .integer_arrays import WholeNumbers, may_be_integers
 from .symbols import MayBe, Symbol, Untraceable, kind_of, may_be
 
 # What a cell is to whoever compares or slides worlds.
@@ -142,7 +143,7 @@ class Slot:
             raise Untraceable(f"passes or queues a {type(value).__name__}, not numbers or tuples")
         elif type(value) is dict:
             self._admit_record(dict, value, by_value=False)
-        elif type(value) in (list, np.ndarray, deque) or isinstance(value, SortedList):
+        elif type(value) in (list, deque) or isinstance(value, SortedList) or _is_array(value):
             self._admit_sequence(value)
         else:
             raise Untraceable(f"keeps a {type(value).__name__} object in the state")
@@ -182,7 +183,7 @@ class Slot:
 
     def _admit_sequence(self, items: Any) -> None:
         dtype = items.dtype if isinstance(items, np.ndarray) else None
-        maker = SortedList if isinstance(items, SortedList) else type(items)
+        maker = next(m for m in (list, deque, SortedList, np.ndarray) if isinstance(items, m))
         key, maxlen = getattr(items, "key", None), getattr(items, "maxlen", None)
         if dtype is not None and (dtype not in (bool, int, float, object) or items.ndim == 0):
             raise Untraceable(f"keeps an array of {dtype} in the state")
@@ -217,7 +218,7 @@ class Slot:
                 raise _mixed()
             return
         may_truncate = shape.may_truncate or shape.dtype.kind == "i"
-        may_truncate |= all(MayBe.INTEGER in may_be(x) for x in array.flat)
+        may_truncate |= may_be_integers(array)
         dtype = shape.dtype if shape.dtype == array.dtype else np.dtype(object)
         self.widening.happened |= (dtype, may_truncate) != (shape.dtype, shape.may_truncate)
         shape.dtype, shape.may_truncate = dtype, may_truncate
@@ -278,6 +279,10 @@ class PackedLine:
     count: int
     cells: list[float]
     variable: str = ""
+
+
+def _is_array(value: Any) -> bool:
+    return type(value) in (np.ndarray, WholeNumbers)
 
 
 def _is_wide(value: Any) -> bool:

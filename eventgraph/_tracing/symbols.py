@@ -11,7 +11,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from sortedcontainers import SortedList
 
-from .._numbers.dual import Dual, Tangent
+from .._numbers.dual import Dual, Tangent, value_of
 from .._numbers.number import Function, Number, choose, holds
 
 Kind = Literal["number", "flag", "tangent", "pointer", "effect"]
@@ -190,6 +190,7 @@ def as_text() -> str:
 
 
 def may_be(value: Any) -> MayBe:
+    value = value_of(value)
     if isinstance(value, Symbol):
         return value.may_be
     integer = MayBe.INTEGER if isinstance(value, int | np.integer | np.bool_) else MayBe.FLOAT

@@ -9,7 +9,7 @@ from .._numbers.dual import Dual
 from .._numbers.number import Number, holds, select
 from .paths import DeadEnd
 from .shapes import Array
-from .symbols import Symbol, Untraceable, as_text
+from .symbols import MayBe, Symbol, Untraceable, as_text
 
 if TYPE_CHECKING:
     from .places import Place
@@ -63,6 +63,8 @@ def whole(index: Any) -> Any:
     index = index.as_count() if isinstance(index, Dual) else index
     if not isinstance(index, Symbol):
         return operator.index(index)
+    if MayBe.INTEGER not in index.may_be:
+        raise DeadEnd  # the Python executor words the error
     holds(index == math.floor(index))
     return index
 
@@ -172,7 +174,8 @@ class DictView(View):
     def __setitem__(self, key: Any, value: Any) -> None:
         place = self._find(key)
         if place is None:
-            if isinstance(key, Number) and len(self):
+            parts = key if isinstance(key, tuple) else (key,)
+            if any(isinstance(part, Number) for part in parts) and len(self):
                 raise KeyError(key)  # the Python executor takes over, if it ever happens
             raise Untraceable(f"adds keys to the dict {self._at.path[0]}")
         place.assign(value)
