@@ -1,0 +1,193 @@
+"""Each draw follows its law, on both back ends, and is smooth in its arguments."""
+
+import functools
+from collections import deque
+
+import numpy as np
+import pytest
+from graphs import (
+    assert_derivatives_match_differences,
+    assert_same,
+    bare,
+    on_both_backends,
+    samples,
+    values,
+)
+from scipy import stats
+
+import eventgraph as eg
+
+COUNT = 20_000
+LEVEL = 1e-4  # of each test of fit; there are about forty
+DATA = [2.0, 3.0, 3.0, 7.0]
+
+CONTINUOUS = {
+    "random": (lambda s: s.random.random(), stats.uniform()),
+    "uniform": (lambda s: s.random.uniform(-1, 3), stats.uniform(-1, 4)),
+    "uniform by default": (lambda s: s.random.uniform(), stats.uniform()),
+    "exponential": (lambda s: s.random.exponential(2.5), stats.expon(scale=2.5)),
+    "exponential by keyword": (lambda s: s.random.exponential(scale=2), stats.expon(scale=2)),
+    "normal": (lambda s: s.random.normal(1, 2), stats.norm(1, 2)),
+    "normal by keyword": (lambda s: s.random.normal(scale=3), stats.norm(0, 3)),
+    "lognormal": (lambda s: s.random.lognormal(0.5, 0.8), stats.lognorm(0.8, scale=np.exp(0.5))),
+    "gamma": (lambda s: s.random.gamma(2.5, 2), stats.gamma(2.5, scale=2)),
+    "gamma, small shape": (lambda s: s.random.gamma(shape=0.1), stats.gamma(0.1)),
+    "beta": (lambda s: s.random.beta(2, 5), stats.beta(2, 5)),
+    "beta, U-shaped": (lambda s: s.random.beta(b=0.7, a=0.4), stats.beta(0.4, 0.7)),
+    "weibull": (lambda s: s.random.weibull(1.7), stats.weibull_min(1.7)),
+    "triangular": (lambda s: s.random.triangular(1, 2, 5), stats.triang(0.25, 1, 4)),
+    "triangular, mode left": (lambda s: s.random.triangular(1, 1, 5), stats.triang(0, 1, 4)),
+    "triangular, mode right": (lambda s: s.random.triangular(1, 5, 5), stats.triang(1, 1, 4)),
+    "named stream": (lambda s: s.random.normal(2, stream="other"), stats.norm(2)),
+    "size": (lambda s: s.random.exponential(2, size=3).sum(), stats.gamma(3, scale=2)),
+    "shape as size": (lambda s: s.random.normal(0, 1, (2, 2)).sum(), stats.norm(0, 2)),
+    "arrays": (lambda s: s.random.normal([1, 2], np.array([3, 4])).sum(), stats.norm(3, 5)),
+}
+
+
+def finite(outcomes, probabilities):
+    return stats.rv_discrete(values=(outcomes, probabilities))
+
+
+DISCRETE = {
+    "bernoulli": (lambda s: s.random.bernoulli(0.3), stats.bernoulli(0.3)),
+    "poisson": (lambda s: s.random.poisson(3.5), stats.poisson(3.5)),
+    "poisson, large": (lambda s: s.random.poisson(lam=400), stats.poisson(400)),
+    "binomial": (lambda s: s.random.binomial(10, 0.3), stats.binom(10, 0.3)),
+    "binomial, large": (lambda s: s.random.binomial(n=5000, p=0.999), stats.binom(5000, 0.999)),
+    "geometric": (lambda s: s.random.geometric(0.2), stats.geom(0.2)),
+    "integers": (lambda s: s.random.integers(5), stats.randint(0, 5)),
+    "integers between": (lambda s: s.random.integers(-2, 3), stats.randint(-2, 3)),
+    "integers, endpoint": (lambda s: s.random.integers(1, 6, endpoint=True), stats.randint(1, 7)),
+    "choice": (lambda s: s.random.choice(4), stats.randint(0, 4)),
+    "choice of items": (lambda s: s.random.choice(range(3, 6)), stats.randint(3, 6)),
+    "choice by weight": (
+        lambda s: s.random.choice([1, 2, 5, 9], p=[2, 0, 5, 3]),
+        finite([1, 5, 9], [0.2, 0.5, 0.3]),
+    ),
+    "choice, size": (lambda s: s.random.choice(2, 4, p=[0.7, 0.3]).sum(), stats.binom(4, 0.3)),
+    "choice without replacement": (
+        lambda s: s.random.choice([1, 1, 1, 0, 0], size=3, replace=False).sum(),
+        stats.hypergeom(5, 3, 3),
+    ),
+    "bernoulli, size": (lambda s: s.random.bernoulli(0.4, size=5).sum(), stats.binom(5, 0.4)),
+    "empirical": (lambda s: s.random.empirical(DATA), finite([2, 3, 7], [0.25, 0.5, 0.25])),
+}
+
+
+def measuring(draws, **declarations):
+    g = bare(**declarations)
+    for name, draw in draws.items():
+        g.total(name, draw, at="run")
+    return g
+
+
+def every_draw():
+    return measuring({name: draw for name, (draw, _) in (CONTINUOUS | DISCRETE).items()})
+
+
+@functools.cache
+def drawn():
+    return eg.simulate(every_draw(), replications=COUNT, seed=1, backend="compiled")
+
+
+@pytest.mark.parametrize("name", CONTINUOUS)
+def test_a_continuous_draw_follows_its_law(name):
+    assert stats.kstest(drawn()[name].samples, CONTINUOUS[name][1].cdf).pvalue > LEVEL
+
+
+@pytest.mark.parametrize("name", DISCRETE)
+def test_a_discrete_draw_follows_its_law(name):
+    found, law = drawn()[name].samples, DISCRETE[name][1]
+    assert np.all(law.pmf(found) > 0)
+    # Spreading each value over its step of the distribution function makes it uniform.
+    spread = law.cdf(found) - np.random.default_rng(0).random(COUNT) * law.pmf(found)
+    assert stats.kstest(spread, "uniform").pvalue > LEVEL
+
+
+def test_both_backends_and_the_rewrite_draw_the_same_numbers():
+    g = measuring(
+        {name: draw for name, (draw, _) in (CONTINUOUS | DISCRETE).items()}, params={"x": 1.0}
+    )
+    for graph in (g, eg.ipa(g)):
+        found = samples(eg.simulate(graph, replications=50, seed=1, backend="python"))
+        np.testing.assert_allclose(found[: len(g.measures)], samples(drawn())[:, :50], rtol=1e-12)
+
+
+def test_streams_and_replications_are_uncorrelated():
+    uniforms = np.array([law.cdf(drawn()[name].samples) for name, (_, law) in CONTINUOUS.items()])
+    series = np.vstack([uniforms[:, 1:], uniforms[:, :-1]])
+    correlations = np.corrcoef(series)[np.triu_indices(len(series), 1)]
+    assert np.abs(correlations).max() < 5 / np.sqrt(COUNT)
+
+
+def test_one_long_stream_is_uniform_and_uncorrelated():
+    g = eg.EventGraph(state={"u": None})
+    g.event(lambda s: setattr(s, "u", s.random.random(COUNT)), name="run")
+    u = eg.Simulation(g, seed=1).run().state["u"]
+    assert stats.kstest(u, "uniform").pvalue > LEVEL
+    assert abs(np.corrcoef(u[1:], u[:-1])[0, 1]) < 4 / np.sqrt(COUNT)
+
+
+@on_both_backends
+def test_draws_at_the_edge_of_their_range(backend):
+    certain = {
+        "exponential": (lambda s: s.random.exponential(0), 0),
+        "uniform": (lambda s: s.random.uniform(2, 2), 2),
+        "normal": (lambda s: s.random.normal(3, 0), 3),
+        "lognormal": (lambda s: s.random.lognormal(0, 0), 1),
+        "never": (lambda s: s.random.bernoulli(0), 0),
+        "always": (lambda s: s.random.bernoulli(1), 1),
+        "poisson": (lambda s: s.random.poisson(0), 0),
+        "no trials": (lambda s: s.random.binomial(0, 0.5), 0),
+        "no successes": (lambda s: s.random.binomial(4, 0), 0),
+        "no failures": (lambda s: s.random.binomial(4, 1), 4),
+        "geometric": (lambda s: s.random.geometric(1), 1),
+        "choice": (lambda s: s.random.choice(3, p=[0, 1, 0]), 1),
+        "from a line": (lambda s: s.random.choice(s.line), 8),
+        "from a parameter": (lambda s: s.random.empirical(s.data), 6),
+    }
+    draws = {name: draw for name, (draw, _) in certain.items()}
+    g = measuring(draws, state={"line": deque([8, 8])}, params={"data": [6, 6]})
+    assert values(g, backend=backend) == {name: x for name, (_, x) in certain.items()}
+
+
+def test_draws_have_the_types_and_shapes_that_numpy_gives():
+    found = []
+
+    def run(s):
+        r = s.random
+        found.extend([r.poisson(), r.integers(3), r.binomial(3, 0.5), r.geometric(0.5)])
+        found.extend([r.bernoulli(0.5), r.choice(["a"]), r.normal(size=(2, 3))])
+        found.extend([r.poisson([1, 2]), r.uniform([[0], [1]], [2, 3, 4]), r.random(0)])
+
+    g = eg.EventGraph()
+    g.event(run)
+    eg.Simulation(g).run()
+    assert list(map(type, found[:6])) == [int, int, int, int, bool, str]
+    assert [(x.shape, x.dtype.kind) for x in found[6:]] == [
+        *(((2, 3), "f"), ((2,), "i"), ((2, 3), "f"), ((0,), "f"))
+    ]
+
+
+SMOOTH = {
+    "uniform": lambda s: s.random.uniform(s.a, s.b),
+    "exponential": lambda s: s.random.exponential(s.a),
+    "normal": lambda s: s.random.normal(s.a, s.b),
+    "lognormal": lambda s: s.random.lognormal(s.b / 10, s.a / (1 + s.a)),
+    "gamma": lambda s: s.random.gamma(s.a, s.b),
+    "beta": lambda s: s.random.beta(s.a, s.b),
+    "weibull": lambda s: s.b * s.random.weibull(s.a),
+    "triangular": lambda s: s.random.triangular(s.a, s.b, s.c),
+    "vector": lambda s: s.random.gamma([s.a, s.b], s.c, stream="named").sum(),
+    "nested": lambda s: s.random.exponential(s.random.gamma(s.a, s.random.uniform(s.b, s.c))),
+}
+
+
+@pytest.mark.parametrize("arguments", [(0.4, 0.7, 1.0), (1.0, 2.0, 6.0), (30.0, 45.0, 50.0)])
+def test_continuous_draws_are_differentiable_in_every_argument(arguments):
+    g = measuring(SMOOTH, params=dict(zip("abc", arguments, strict=True)))
+    options = {"replications": 40, "seed": 2}
+    result = eg.simulate(eg.ipa(g), backend="compiled", **options)
+    assert_derivatives_match_differences(g, result, "abc", **options)
+    assert_same(eg.simulate(eg.ipa(g), backend="python", **options), result)
