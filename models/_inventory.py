@@ -18,7 +18,7 @@ from ._checks import (
     refuse_entries,
     table,
 )
-from ._laws import Draw, draw_of
+from ._laws import Draw, check_shape, draw_of
 
 
 def inventory(
@@ -159,6 +159,7 @@ def exact(
 
     check_now(check_with_mean, floats(s=s, S=S, K=K, h=h, p=p, c=c, mean_demand=mean_demand))
     one_of("demand", demand, ("exponential", "uniform", "gamma"))
+    check_shape(shape)
     shape = shape if demand == "gamma" else 1.0
     top, scale = 2 * mean_demand, mean_demand / shape
 

@@ -25,7 +25,7 @@ def draw_of(argument: str, law: str | Draw, mean: str, shape: float) -> Draw:
 
         return checked
     one_of(argument, law, NAMES)
-    check_now(lambda given: positive(shape=given.shape), floats(shape=shape))
+    check_shape(shape)
     draws: dict[str, Draw] = {
         "exponential": lambda s: s.random.exponential(getattr(s, mean)),
         "uniform": lambda s: s.random.uniform(0.0, 2 * getattr(s, mean)),
@@ -35,9 +35,14 @@ def draw_of(argument: str, law: str | Draw, mean: str, shape: float) -> Draw:
     return draws[law]
 
 
+def check_shape(shape: float) -> None:
+    check_now(lambda given: positive(shape=given.shape), floats(shape=shape))
+
+
 def squared_variation(argument: str, law: str, shape: float) -> float:
     """The variance over the square of the mean."""
     one_of(argument, law, NAMES)
+    check_shape(shape)
     return {"exponential": 1.0, "uniform": 1 / 3, "gamma": 1 / shape, "constant": 0.0}[law]
 
 

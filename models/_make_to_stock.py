@@ -85,9 +85,9 @@ def make_to_stock(
         if s.orders < 0:  # nothing is made until the stock is down to S
             s.drift = s.demand
         elif s.orders == 0:
-            s.drift = max(s.drift, 0.0)
+            s.drift = max(0.0, s.drift)
         if lost_sales:
-            s.losing = max(s.drift, 0.0) if s.orders >= s.S else 0.0
+            s.losing = max(0.0, s.drift) if s.orders >= s.S else 0.0
             s.drift -= s.losing
         s.target = s.S if (s.orders >= 0 if s.drift > 0 else s.orders > s.S) else 0.0
 

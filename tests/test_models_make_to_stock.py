@@ -101,6 +101,12 @@ def test_a_level_is_integrated_exactly():
     assert result["backorders"].mean == pytest.approx(1 / 6, abs=1e-13)
 
 
+def test_a_history_in_which_events_tie():
+    # The stock is refilled just as demand changes, after 4 units of time and then after 3.
+    result = eg.gradient(models.make_to_stock(demand=[2, 2, 0, 0, 3, 0, 0, 1]), seed=1)
+    assert result["inventory", "production_rate"].mean == pytest.approx((4**2 + 3**2) / 2 / 8)
+
+
 @pytest.mark.parametrize("factory", [models.make_to_stock, models.discrete_make_to_stock])
 def test_a_run_cannot_outlast_its_history(factory):
     assert eg.Simulation(factory(demand=[1, 0, 2]), seed=1).run().now == 3

@@ -62,7 +62,7 @@ def _stretches(
 
 def tables(full: bool) -> list[Table]:
     graph, short, long = make_to_stock(), 1000, 5000
-    paths, runs = (200, 2000) if full else (20, 100)
+    paths, runs = (200, 1000) if full else (20, 100)
     by_formula = [propositions(graph, short, SEED, path) for path in range(paths)]
     same_paths = eg.gradient(graph, until=short, replications=paths, seed=SEED)
     automatic = eg.gradient(graph, until=long, warmup=_WARMUP, replications=runs, seed=SEED)

@@ -52,7 +52,7 @@ def figure_6() -> eg.EventGraph:
 
 
 def tables(full: bool) -> list[Table]:
-    until, replications = 50_000, 400 if full else 20
+    until, replications = 50_000, 200 if full else 20
     size: dict[str, Any] = {"until": until, "replications": replications, "seed": SEED}
     by_hand = eg.simulate(figure_6(), **size)
     rewritten = eg.simulate(eg.ipa(multi_server_queue(), wrt="service"), **size)

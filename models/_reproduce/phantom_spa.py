@@ -42,7 +42,7 @@ _TABLE_2 = {
 
 
 def tables(full: bool) -> list[Table]:
-    replications = 1000 if full else 40
+    replications = 400 if full else 40
     size: dict[str, Any] = {"until": _PERIODS, "replications": replications, "seed": SEED}
     size |= {"backend": "compiled", "workers": 1}
     sides: list[dict[str, Cell]] = []
@@ -85,7 +85,9 @@ def tables(full: bool) -> list[Table]:
     efficiency = (
         "Efficiency is 1 / (variance × CPU time), compiling left out. Off-line runs one pair a "
         "period, as in the paper; parallel starts one phantom an order. Parallel phantoms "
-        "that are alive together see the same demands, so they are far from independent."
+        "that are alive together see the same demands, so they are far from independent. They "
+        f"are the more efficient for {sum(_favours_parallel(row) for row in gains)} of the "
+        f"{len(gains)} demands."
     )
     return [
         Table("Table 1: the SPA term of dC/dS, with off-line pairs", sides, [setting, star]),
@@ -100,6 +102,10 @@ def tables(full: bool) -> list[Table]:
         ),
         Table("The whole of dC/dS, which the paper does not print", wholes),
     ]
+
+
+def _favours_parallel(row: dict[str, Cell]) -> bool:
+    return isinstance(row["gain"], float) and row["gain"] > 1
 
 
 def _beside(truth: float, ours: eg.Estimate, automatic: eg.Estimate) -> dict[str, Cell]:
