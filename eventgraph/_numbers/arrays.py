@@ -44,10 +44,11 @@ def _position(items: Sequence[Any], is_highest: bool) -> Any:
 
 
 def _reduction(original: Function, of_items: Function) -> Function:
-    def reduce(a: Any, axis: Any = None, *more: Any, **options: Any) -> Any:
-        is_plain = not more and all(option is None for option in options.values())
+    def reduce(a: Any, *arguments: Any, **options: Any) -> Any:
+        is_plain = not arguments[1:] and all(options[n] is None for n in options.keys() - {"axis"})
         if not (is_plain and holds_objects(a)):
-            return original(a, axis, *more, **options)
+            return original(a, *arguments, **options)
+        axis = arguments[0] if arguments else options.get("axis")
         array = np.asarray(a)
         if array.size == 0 or isinstance(axis, tuple):
             return original(array, axis)
