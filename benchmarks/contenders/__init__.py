@@ -1,0 +1,1 @@
+"""The problems, written once for each library as its own users would write them."""

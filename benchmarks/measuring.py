@@ -1,0 +1,82 @@
+"""Takes times, and checks that what was timed gave the right answer."""
+
+import gc
+import os
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+_FALSE_ALARM = 1e-4  # for each check; a full run makes a few dozen
+
+
+@dataclass(frozen=True)
+class Effort:
+    scale: float  # of each run's length
+    repeats: int
+
+
+FULL = Effort(scale=1.0, repeats=3)
+QUICK = Effort(scale=0.1, repeats=1)
+
+
+class WrongAnswer(Exception):
+    """A model's estimate is too far from the exact value for its time to mean anything."""
+
+
+def seconds(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
+    gc.collect()
+    started = clock()
+    work()
+    return clock() - started
+
+
+def best_seconds(
+    works: Sequence[Callable[[], object]],
+    repeats: int,
+    clock: Callable[[], float] = time.process_time,
+) -> list[float]:
+    """After one untimed round. The works take turns, so a busy spell slows them alike."""
+    for work in works:
+        work()
+    rounds = [[seconds(work, clock) for work in works] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
+def in_fresh_process(code: str) -> str:
+    """What ``code`` prints. Idle BLAS threads spin, which would count as CPU time."""
+    return subprocess.run(
+        [sys.executable, "-c", code],
+        cwd=Path(__file__).parent,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
+    ).stdout
+
+
+def children_cpu_time() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def peak_megabytes() -> float:
+    if sys.platform == "linux":  # where ru_maxrss starts from the parent's peak
+        status = Path("/proc/self/status").read_text()
+        return int(status.partition("VmHWM:")[2].split()[0]) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def checked(name: str, samples: Sequence[float], exact: float) -> str:
+    """The estimate with its standard error, if it agrees with ``exact``."""
+    mean, stderr = np.mean(samples), stats.sem(samples)
+    estimate = f"{mean:.5g} ± {stderr:.2g}"
+    if not abs(mean - exact) <= stats.t.isf(_FALSE_ALARM / 2, len(samples) - 1) * stderr:
+        raise WrongAnswer(f"{name} gave {estimate}, and the exact answer is {exact:.5g}.")
+    return estimate

@@ -1,0 +1,112 @@
+"""How the cost grows with run length, pending events, replications and workers."""
+
+import json
+import math
+import os
+import time
+from collections.abc import Iterator
+from functools import partial
+
+import problems as p
+from contenders import graphs
+from measuring import Effort, best_seconds, in_fresh_process, peak_megabytes, seconds
+from peers import load
+from reporting import Target, figure, print_table, time_target
+
+import eventgraph as eg
+
+# What is run, and the shorter of its two lengths.
+_RUNS = {
+    "plain M/M/1": (eg.simulate, graphs.mm1, 500_000),
+    "default gradient, M/M/1/4": (partial(eg.gradient, wrt="service"), graphs.finite_queue, 60_000),
+    "default gradient, phantoms that never meet": (eg.gradient, graphs.drift, 60_000),
+}
+_SAME_MEMORY = 1.05
+_PENDING = (100, 10_000, 1_000_000)
+
+
+def run_length(effort: Effort) -> Iterator[Target]:
+    for name in _RUNS:
+        # A process's peak memory never falls, so each needs its own.
+        call = f"print_growth({name!r}, {effort.scale}, {effort.repeats})"
+        printed = in_fresh_process(f"import scaling; scaling.{call}")
+        (short_time, short_peak), (long_time, long_peak) = json.loads(printed)
+        what = f"Ten times the run length, {name}"
+        yield time_target(f"{what}: time", long_time, short_time, 11)
+        basis = f"{long_peak:.0f} MB against {short_peak:.0f} MB"
+        yield Target(f"{what}: peak memory", long_peak / short_peak, "at most", _SAME_MEMORY, basis)
+
+
+def print_growth(name: str, scale: float, repeats: int) -> None:
+    run, make, until = _RUNS[name]
+    work = partial(run, make(), replications=4, seed=1, backend="compiled")
+    work(until=until * scale)
+    measured = []
+    for length in (until * scale, 10 * until * scale):
+        best = min(seconds(partial(work, until=length)) for _ in range(repeats))
+        measured.append((best, peak_megabytes()))
+    print(json.dumps(measured))
+
+
+def pending_events(effort: Effort) -> Iterator[Target]:
+    columns = {"eventgraph": _our_timeouts}
+    if in_c := load("in_c"):
+        columns["C"] = in_c.timeouts_among
+    costs = {
+        name: [_nanoseconds_a_request(make(n // 2), n // 2, effort) for n in _PENDING]
+        for name, make in columns.items()
+    }
+    rows = zip((f"{n:,}" for n in _PENDING), *(map(figure, c) for c in costs.values()), strict=True)
+    title = "Nanoseconds to fire one event, cancel one and schedule two"
+    print_table(title, ["Pending", *costs], rows)
+
+    fewest, (cheapest, *others) = _PENDING[0], costs["eventgraph"]
+    for pending, cost in zip(_PENDING[1:], others, strict=True):
+        what = f"Logarithmic cost of an event: {pending:,} pending ÷ {fewest}"
+        basis = f"{figure(cost)} ns against {figure(cheapest)} ns"
+        yield Target(what, cost / cheapest, "at most", round(math.log(pending, fewest), 1), basis)
+
+
+def _our_timeouts(clients: int) -> p.Model:
+    graph = graphs.timeouts(clients)
+    options = {"backend": "compiled", "max_pending": 4 * clients}
+
+    def samples(until: float, replications: int, seed: int) -> list[float]:
+        result = eg.simulate(graph, until, replications=replications, seed=seed, **options)
+        return list(result["answer"].samples)
+
+    return samples
+
+
+def _nanoseconds_a_request(model: p.Model, clients: int, effort: Effort) -> float:
+    """By the difference of two runs, which leaves out the cost of filling the event list."""
+    filled = p.REPLY * effort.scale
+    until = filled + max(2_000_000 * effort.scale / clients, p.REPLY / 2)
+    model(filled, 1, 1)
+    short, long = (
+        min(seconds(partial(model, length, 1, 1)) for _ in range(effort.repeats))
+        for length in (filled, until)
+    )
+    expired = p.timeouts_per_client(until) - p.timeouts_per_client(filled)
+    return 1e9 * (long - short) / (clients * ((until - filled) / p.REPLY + expired))
+
+
+def short_replications(effort: Effort) -> Iterator[Target]:
+    count, until = 10_000, 100
+    run = partial(eg.simulate, graphs.mm1(), seed=1, backend="compiled")
+    works = [partial(run, until, replications=count), partial(run, count * until, replications=1)]
+    what = f"{count:,} replications of {until} customers ÷ one run as long"
+    yield time_target(what, *best_seconds(works, 2 * effort.repeats), 2)
+
+
+def two_workers(effort: Effort) -> Iterator[Target]:
+    if (os.cpu_count() or 1) < 2:
+        print("Skipped: two workers need two cores.\n")
+        return
+    for backend, until in (("compiled", 1_000_000), ("python", 15_000)):
+        options = {"replications": 16, "seed": 1, "backend": backend}
+        run = partial(eg.simulate, graphs.mm1(), until * effort.scale, **options)
+        works = [partial(run, workers=1), partial(run, workers=2)]
+        one, two = best_seconds(works, effort.repeats, time.perf_counter)
+        basis = f"{two:.3g} s against {one:.3g} s of wall time"
+        yield Target(f"Speed of `workers=2` ÷ 1, {backend}", one / two, "at least", 1.7, basis)
