@@ -19,7 +19,7 @@ import eventgraph as eg
 _RUNS = {
     "plain M/M/1": (eg.simulate, graphs.mm1, 500_000),
     "default gradient, M/M/1/4": (partial(eg.gradient, wrt="service"), graphs.finite_queue, 60_000),
-    "default gradient, phantoms that never meet": (eg.gradient, graphs.drift, 60_000),
+    "default gradient, phantoms never meeting": (eg.gradient, graphs.drift, 150_000),
 }
 _SAME_MEMORY = 1.05
 _PENDING = (100, 10_000, 1_000_000)
