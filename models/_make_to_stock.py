@@ -89,7 +89,7 @@ def make_to_stock(
         if lost_sales:
             s.losing = max(0.0, s.drift) if s.orders >= s.S else 0.0
             s.drift -= s.losing
-        s.target = s.S if (s.orders >= 0 if s.drift > 0 else s.orders > s.S) else 0.0
+        s.target = s.S if (s.orders >= 0 if s.drift > 0 else s.orders > s.S > 0) else 0.0
 
     @g.event(priority=1)
     def reach(s: eg.State) -> None:
@@ -109,7 +109,7 @@ def make_to_stock(
     g.edge(reach, turn)
     within = stop_at(g, min(demands.end, capacities.end))
     g.time_average("inventory", within(lambda s: max(s.S - _orders(s), 0.0)))
-    g.time_average("backorders", lambda s: max(_orders(s) - s.S, 0.0))
+    g.time_average("backorders", lambda s: max(0.0, _orders(s) - s.S))
     if lost_sales:
         g.time_average("lost", lambda s: s.losing)
     return g

@@ -120,6 +120,26 @@ def inventory(demand):
     return g
 
 
+def late_review():
+    """Stock is sold at whole times, and reviewed half a period later."""
+    g = empty("Late review", {"s": 10.0}, {"stock": 20.0})
+
+    @g.event
+    def sell(s):
+        s.stock -= s.random.exponential(4.0)
+
+    @g.event
+    def review(s):
+        if s.stock < s.s:
+            s.stock = 20.0
+
+    g.edge("run", sell, delay=1)
+    g.edge(sell, sell, delay=1)
+    g.edge(sell, review, delay=0.5)
+    g.time_average("low", lambda s: s.stock < s.s)
+    return g
+
+
 def fifo(params, service, size=lambda s: 0.0, room=math.inf):
     """A single server. Each customer carries an arrival time, and a ``size`` drawn on arrival."""
     g = empty(
@@ -342,7 +362,7 @@ _DEMANDS = {
     "Exp(10)": (lambda s: s.random.exponential(10), 0.482, 1.518),
     "U(0, 6)": (lambda s: s.random.uniform(0, 6), 4.728, -5.272),
     "U(0, 12)": (lambda s: s.random.uniform(0, 12), 3.984, -5.227),
-    "U(0, 20)": (lambda s: s.random.uniform(0, 20), 5.739, 2.154),
+    "U(0, 20)": (lambda s: s.random.uniform(0, 20), 5.762, 2.154),
 }
 
 CASES = {
@@ -391,6 +411,9 @@ CASES = {
         "theta",
         [246.555, -61.550, -61.788],
         options={**_LONG, "until": 3e5},
+    ),
+    "one boundary tested twice": Case(
+        late_review, "low", "s", slope(lambda x: 0.5 / (1 + (20 - x) / 4), 10.0)
     ),
     "counters in the state": Case(counted_losses, "fraction", "service", slope(_FULL, 0.9)),
     "stored service time": Case(

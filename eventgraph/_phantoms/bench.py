@@ -5,7 +5,18 @@ import math
 from .._model.stopping import RUNNING
 from .._numbers.uniforms import Stream
 from .boundaries import Boundaries
-from .findings import NEAR_THRESHOLD, OUTCOME, THRESHOLD, TIE, Findings, is_at_edge
+from .findings import (
+    EDGE,
+    LAST_RACE,
+    NEAR_RACE,
+    NEAR_THRESHOLD,
+    OUTCOME,
+    RACE,
+    THRESHOLD,
+    TIE,
+    Findings,
+    is_at_edge,
+)
 from .interface import Copyable, Pending, Settings
 from .pairs import Pair
 from .sampling import Sampler
@@ -95,7 +106,7 @@ class Bench:
         pair = self.pair
         is_fruitful = False
         keeps_streams = self.settings.keeps_streams and kind in (THRESHOLD, OUTCOME, NEAR_THRESHOLD)
-        if pair.run(fired, self.tolerance(nudge), keeps_streams):
+        if pair.run(fired, self.tolerance(nudge), self.closeness(kind, nudge), keeps_streams):
             discount = self.discount(noise)
             for m in range(self.settings.measures):
                 is_fruitful = is_fruitful or pair.sizes[m] > pair.tolerance
@@ -111,12 +122,20 @@ class Bench:
     def tolerance(self, nudge: float) -> float:
         return 1000.0 * NUDGE * self.gap + 16.0 * nudge
 
+    def closeness(self, kind: int, nudge: float) -> float:
+        """A check lets races off lightly, since it also looks at any later test of them."""
+        if kind in (RACE, NEAR_RACE, EDGE, LAST_RACE) and not self.settings.is_thorough:
+            return self.tolerance(nudge)
+        return 0.0 if nudge > 0.0 else NUDGE * self.gap
+
     def cap(self, kind: int, site: int) -> bool:
         """Run a pair only to cap the jumps of the next. True if it has none."""
-        pair = self.pair
-        is_smooth = pair.run(self.world.fired, self.tolerance(self.nudge()), False)
+        pair, nudge = self.pair, self.nudge()
+        is_smooth = pair.run(
+            self.world.fired, self.tolerance(nudge), self.closeness(kind, nudge), False
+        )
         for m in range(self.settings.measures if is_smooth else 0):
-            self.caps[m] = min(self.caps[m], pair.sizes[m] / self.discount(self.nudge()))
+            self.caps[m] = min(self.caps[m], pair.sizes[m] / self.discount(nudge))
             is_smooth = is_smooth and pair.sizes[m] <= pair.tolerance
         self.sampler(kind).charge(site + 31 * kind, pair.cost, not is_smooth)
         return is_smooth

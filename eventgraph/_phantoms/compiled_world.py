@@ -172,13 +172,14 @@ class CopyableWorld(World):
                 return False
         return True
 
-    def has_events_of(self, other: "CopyableWorld", tolerance: float) -> bool:
+    def has_events_of(self, other: "CopyableWorld", tolerance: float, slack: float) -> bool:
         if self.sort() != other.sort():
             return False
         ours, theirs = self.events, other.events
         for i in range(ours.count):
             a, b = ours.record(ours.numbers[i]), theirs.record(theirs.numbers[i])
-            if a[0] != b[0] or not is_close(ours.times[i], theirs.times[i], tolerance):
+            allowed = slack if a[1 + self.layout.lanes] < 0.0 else tolerance
+            if a[0] != b[0] or not is_close(ours.times[i], theirs.times[i], allowed):
                 return False
             if not self.layout.record_values[int(a[0])].are_equal(a, b, tolerance):
                 return False

@@ -97,7 +97,8 @@ class Copyable(Protocol):
     def has_streams_of(self, other: "Copyable") -> bool:
         """Whether the two have drawn equally many numbers from each stream."""
 
-    def has_events_of(self, other: "Copyable", tolerance: float) -> bool: ...
+    def has_events_of(self, other: "Copyable", tolerance: float, slack: float) -> bool:
+        """``slack`` is for the times of events with clocks, which no boundary can depend on."""
 
 
 class Settings:
@@ -138,4 +139,4 @@ FINAL = 3
 
 
 def is_close(a: float, b: float, tolerance: float) -> bool:
-    return a == b or abs(a - b) <= tolerance + 1e-13 * abs(a)
+    return a == b or abs(a - b) <= tolerance + 5e-16 * abs(a)

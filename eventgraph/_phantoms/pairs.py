@@ -31,7 +31,10 @@ class Pair:
     b: Copyable
     random: Stream
     coupling: Coupling
-    tolerance: float  # within which two numbers, or two times, are the same
+    tolerance: float  # within which two times are one instant, and two sums are equal
+    # Within which the states must agree. Nudged phantoms that are merely close may still be on
+    # either side of a boundary that a later event will test.
+    closeness: float
     weight: float  # makes up for the pairs that were ended at random
     # a less b: in the ledger's entries, and then, if they reach the end, in the measures.
     difference: list[float]
@@ -70,7 +73,7 @@ class Pair:
         self.a.copy_from(world)
         self.b.copy_from(world)
 
-    def run(self, fired: int, tolerance: float, keeps_streams: bool) -> bool:
+    def run(self, fired: int, tolerance: float, closeness: float, keeps_streams: bool) -> bool:
         """Follow the phantoms, which parted after ``fired`` events. False if one fails.
 
         If they keep to their streams, the n-th customer gets the same service in both, however
@@ -78,7 +81,8 @@ class Pair:
         they are coupled, and share only what they draw at one instant.
         """
         a, b = self.a, self.b
-        self.begin(tolerance)
+        self.tolerance, self.closeness = tolerance, closeness
+        self.begin()
         a.couple(self.coupling, not keeps_streams)
         b.couple(self.coupling, not keeps_streams)
         stage = FIRST_STAGE
@@ -95,9 +99,10 @@ class Pair:
             time = self.next_time()
             if a.status > ENDED or b.status > ENDED:
                 return False
-            if time == math.inf:
-                return self.close()
             age = a.fired + b.fired - 2 * fired
+            if time == math.inf:
+                self.aligned -= 10 if keeps_streams and age > LONG // 5 else 0
+                return self.close()
             if age >= stage:
                 stage = 2 * age
                 if not self.survives(age, self.bank(max(a.now, b.now)) or a.fired != b.fired):
@@ -105,8 +110,7 @@ class Pair:
                     return True
             is_in_step = self.live_through(time + tolerance)
 
-    def begin(self, tolerance: float) -> None:
-        self.tolerance = tolerance
+    def begin(self) -> None:
         self.weight = 1.0
         self.cost = 4.0 + 0.5 * self.a.size()
         for i in range(self.settings.ledger):
@@ -142,7 +146,7 @@ class Pair:
         if not (
             a.is_between_instants()
             and b.is_between_instants()
-            and a.has_state_of(b, self.tolerance)
+            and a.has_state_of(b, self.closeness)
         ):
             return False
         if settings.is_exact:
@@ -151,7 +155,7 @@ class Pair:
             could_matter = settings.is_exact or min(a.entry(i), b.entry(i)) <= settings.floors[i]
             if could_matter and not is_close(a.entry(i), b.entry(i), self.tolerance):
                 return False
-        return a.has_events_of(b, self.tolerance)
+        return a.has_events_of(b, self.closeness, self.tolerance)
 
     def may_stop(self, has_drifted: bool) -> bool:
         """A check stops anyway, and counts how streams would serve a correction."""

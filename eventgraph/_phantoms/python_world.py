@@ -153,9 +153,13 @@ class CopyableWorld(World):
     def has_streams_of(self, other: Any) -> bool:
         return self.streams.positions() == other.streams.positions()
 
-    def has_events_of(self, other: Any, tolerance: float) -> bool:
-        ours, theirs = ([(e[0], e[3], e[4][:-2]) for e in w.events.later] for w in (self, other))
-        return _are_equal(ours, theirs, tolerance)
+    def has_events_of(self, other: Any, tolerance: float, slack: float) -> bool:
+        return len(self.events) == len(other.events) and all(
+            a[3] == b[3]
+            and is_close(a[0], b[0], tolerance if a[4][-1] is None else slack)
+            and _are_equal(a[4][:-2], b[4][:-2], tolerance)
+            for a, b in zip(self.events.later, other.events.later, strict=True)
+        )
 
 
 def _lanes(tangent: Any) -> list[float]:
