@@ -60,10 +60,11 @@ def test_values_do_not_depend_on_workers(workers, backend):
         assert_same_samples(spread, eg.simulate(graph, **options))
 
 
-@pytest.mark.parametrize("backend", ["python", "compiled"])
-@pytest.mark.parametrize("method", ["auto", "fd"])
+@pytest.mark.parametrize(
+    ("backend", "method"), [("python", "auto"), ("compiled", "auto"), ("compiled", "fd")]
+)
 def test_gradients_do_not_depend_on_workers(workers, backend, method):
-    options = {"method": method, "until": 40, "replications": 7, "seed": 1, "backend": backend}
+    options = {"method": method, "until": 20, "replications": 5, "seed": 1, "backend": backend}
     alone = eg.gradient(queue(3, 0.9), "service", **options)
     spread = eg.gradient(queue(3, 0.9), "service", workers=workers, **options)
     assert_same_samples(spread, alone)

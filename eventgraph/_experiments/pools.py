@@ -2,29 +2,40 @@
 
 import concurrent.futures as futures
 import functools
+import queue
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._errors import ModelError, SimulationError, warn
 from .._extras import require
 from .._tracing.cache import survey
-from .chunks import Chunk, MakeBatch, run_chunk
+from .._tracing.symbols import Untraceable
+from .chunks import SLICE_SECONDS, Chunk, MakeBatch, run_chunk
 from .job import Job
 
-Submit = Callable[[range], "futures.Future[list[Chunk]]"]
+Outcome = futures.Future[list[Chunk]]
 
 _SECONDS_BETWEEN_POLLS = 0.5
+
+
+def _wait_briefly(waiting: set[Outcome]) -> set[Outcome]:
+    return futures.wait(waiting, SLICE_SECONDS, futures.FIRST_COMPLETED).done
+
+
+class Pool(NamedTuple):
+    submit: Callable[[range], Outcome]
+    wait: Callable[[set[Outcome]], set[Outcome]] = _wait_briefly  # returns those that have ended
 
 
 def is_cluster(workers: Any) -> bool:
     return hasattr(workers, "submit") and hasattr(workers, "nthreads")
 
 
-def pool(job: Job, make_batch: MakeBatch, workers: Any) -> AbstractContextManager[Submit]:
+def pool(job: Job, make_batch: MakeBatch, workers: Any) -> AbstractContextManager[Pool]:
     """Leaving the block by an exception stops the work that is under way."""
     if is_cluster(workers):
         return _cluster(_pack(job, make_batch), workers)
@@ -34,24 +45,24 @@ def pool(job: Job, make_batch: MakeBatch, workers: Any) -> AbstractContextManage
 
 
 @contextmanager
-def _threads(job: Job, make_batch: MakeBatch, count: int) -> Iterator[Submit]:
+def _threads(job: Job, make_batch: MakeBatch, count: int) -> Iterator[Pool]:
     make_batch(job).start(0, 0, 0)  # compile here, where Ctrl-C is heard
     stopped = threading.Event()
     threads = futures.ThreadPoolExecutor(count)
     try:
-        yield lambda indices: threads.submit(_run, job, make_batch, stopped.is_set, indices)
+        yield Pool(lambda indices: threads.submit(_run, job, make_batch, stopped.is_set, indices))
     finally:
         stopped.set()
         threads.shutdown(cancel_futures=True)
 
 
 @contextmanager
-def _processes(parcel: bytes, count: int) -> Iterator[Submit]:
+def _processes(parcel: bytes, count: int) -> Iterator[Pool]:
     import loky
 
     executor = loky.get_reusable_executor(count, initializer=_leave_interrupts_to_the_parent)
     try:
-        yield functools.partial(executor.submit, _run_parcel, parcel, None)
+        yield Pool(functools.partial(executor.submit, _run_parcel, parcel, None))
     except futures.BrokenExecutor as error:
         raise SimulationError(
             "A worker process died: it may have run out of memory, or been killed. Use fewer "
@@ -67,15 +78,35 @@ def _leave_interrupts_to_the_parent() -> None:
 
 
 @contextmanager
-def _cluster(parcel: bytes, client: Any) -> Iterator[Submit]:
-    executor = client.get_executor(pure=False)
+def _cluster(parcel: bytes, client: Any) -> Iterator[Pool]:
+    # Not `client.get_executor`, which fails if a worker dies while its result is being fetched.
+    outcomes: dict[Any, Outcome] = {}
+    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
     # Dask cannot stop a task that has started, so tasks watch for this.
     abandoned = require("distributed").Event(client=client)
+
+    def submit(indices: range) -> Outcome:
+        task = client.submit(_run_task, parcel, abandoned.name, indices, pure=False)
+        outcomes[task] = futures.Future()
+        task.add_done_callback(ended.put)  # callbacks share a thread, so must not block
+        return outcomes[task]
+
+    def wait(_: set[Outcome]) -> set[Outcome]:
+        try:
+            task = ended.get(timeout=SLICE_SECONDS)
+        except queue.Empty:
+            return set()
+        found = task.result()
+        if isinstance(found, Untraceable):
+            raise found
+        outcomes[task].set_result(found)
+        return {outcomes.pop(task)}
+
     try:
-        yield functools.partial(executor.submit, _run_parcel, parcel, abandoned.name)
+        yield Pool(submit, wait)
     except BaseException:
         if client.status == "running":
-            executor.shutdown(wait=False)
+            client.cancel(list(outcomes))
             abandoned.set()
         raise
 
@@ -84,6 +115,13 @@ def _run(job: Job, make_batch: MakeBatch, is_stopped: Callable[[], bool], indice
     chunks: list[Chunk] = []
     run_chunk(job, indices, make_batch, chunks.append, lambda _: not is_stopped())
     return chunks
+
+
+def _run_task(parcel: bytes, dask_event: str, indices: range) -> Any:
+    try:
+        return _run_parcel(parcel, dask_event, indices)
+    except Untraceable as obstacle:
+        return Untraceable(str(obstacle))  # raising what is no Exception would hang the client
 
 
 def _run_parcel(parcel: bytes, dask_event: str | None, indices: range) -> Any:

@@ -3,7 +3,6 @@
 A replication's numbers depend only on the seed and its index, so it may run anywhere, or twice.
 """
 
-import concurrent.futures as futures
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,9 +11,9 @@ import numpy as np
 from .._model.values import as_whole
 from .._python.runtime import PythonBatch
 from .._tracing.symbols import Untraceable
-from .chunks import SLICE_SECONDS, Chunk, MakeBatch, run_chunk
+from .chunks import Chunk, MakeBatch, run_chunk
 from .job import Job
-from .pools import is_cluster, pool
+from .pools import Outcome, is_cluster, pool
 from .progress import Progress
 
 # Long enough to repay sending it, and short enough that Ctrl-C or a dead worker loses little.
@@ -86,11 +85,11 @@ def _spread(
         max(_LEAST_CLUSTER, sum(workers.nthreads().values())) if is_cluster(workers) else workers
     )
     ahead = width * _CHUNKS_PER_WORKER
-    submitted: list[futures.Future[list[Chunk]]] = []
-    waiting: set[futures.Future[list[Chunk]]] = set()
+    submitted: list[Outcome] = []
+    waiting: set[Outcome] = set()
     unsent, finished, seconds = indices, 0, 1e-9
     try:
-        with pool(result.job, make_batch, workers) as submit:
+        with pool(result.job, make_batch, workers) as (submit, wait):
             while unsent or waiting:
                 while unsent and len(waiting) < ahead:
                     size = max(
@@ -99,7 +98,8 @@ def _spread(
                     submitted.append(submit(unsent[:size]))
                     waiting.add(submitted[-1])
                     unsent = unsent[size:]
-                done, waiting = futures.wait(waiting, SLICE_SECONDS, futures.FIRST_COMPLETED)
+                done = wait(waiting)
+                waiting -= done
                 for [chunk] in (future.result() for future in done):
                     finished, seconds = finished + len(chunk.rows), seconds + chunk.seconds
                 progress.show(finished / len(indices))
