@@ -1,25 +1,47 @@
 """Discrete-event models as event graphs, with diagrams and derivatives."""
 
 import importlib as _importlib
-from typing import Any as _Any
+import typing as _typing
 
-from ._derivatives.rewrite import ipa
-from ._diagrams.render import render
 from ._errors import BiasWarning, EventGraphError, ModelError, ModelWarning, SimulationError
 from ._eventgraph import EventGraph
-from ._experiments.compare import Comparison, compare
-from ._experiments.estimates import Derivative, Estimate
-from ._experiments.gradient import gradient
-from ._experiments.results import Result
-from ._experiments.simulate import simulate
-from ._experiments.stepping import Simulation
-from ._experiments.sweep import Sweep, sweep
-from ._experiments.traces import Trace
 from ._model.parts import Event, State
 from ._model.stopping import after
-from ._numbers.rules import register_derivative
-from ._optimizers.optimize import optimize
-from ._optimizers.optimum import Optimum
+
+if _typing.TYPE_CHECKING:
+    from ._derivatives.rewrite import ipa
+    from ._diagrams.render import render
+    from ._experiments.compare import Comparison, compare
+    from ._experiments.estimates import Derivative, Estimate
+    from ._experiments.gradient import gradient
+    from ._experiments.results import Result
+    from ._experiments.simulate import simulate
+    from ._experiments.stepping import Simulation
+    from ._experiments.sweep import Sweep, sweep
+    from ._experiments.traces import Trace
+    from ._numbers.rules import register_derivative
+    from ._optimizers.optimize import optimize
+    from ._optimizers.optimum import Optimum
+
+# These load on first use, so that importing costs little more than NumPy does.
+_HOMES = {
+    "ipa": "._derivatives.rewrite",
+    "render": "._diagrams.render",
+    "Comparison": "._experiments.compare",
+    "compare": "._experiments.compare",
+    "Derivative": "._experiments.estimates",
+    "Estimate": "._experiments.estimates",
+    "gradient": "._experiments.gradient",
+    "Result": "._experiments.results",
+    "simulate": "._experiments.simulate",
+    "Simulation": "._experiments.stepping",
+    "Sweep": "._experiments.sweep",
+    "sweep": "._experiments.sweep",
+    "Trace": "._experiments.traces",
+    "register_derivative": "._numbers.rules",
+    "optimize": "._optimizers.optimize",
+    "Optimum": "._optimizers.optimum",
+}
 
 __all__ = [
     "BiasWarning",
@@ -50,7 +72,14 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> _Any:
-    if name != "models":
-        raise AttributeError(f"module 'eventgraph' has no attribute {name!r}")
-    return _importlib.import_module("eventgraph.models")
+def __getattr__(name: str) -> _typing.Any:
+    if name == "models":
+        return _importlib.import_module(".models", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(_importlib.import_module(_HOMES[name], __name__), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "models"]

@@ -7,7 +7,7 @@ the heap until it surfaces or until half the heap is cancelled.
 import math
 
 from .._llvm.intrinsics import tail
-from .._numbers.kernel import grown
+from .._numbers.kernel import grown, rarely
 from .cancel_index import NONE, CancelIndex
 from .lines import Line
 
@@ -26,6 +26,7 @@ class EventList:
     orders: list[int]
     # The records of the heap's entries, followed by the free ones.
     numbers: list[int]
+    held: int  # the record of the event that is firing, which is neither
     records: list[float]
     index: CancelIndex
 
@@ -37,19 +38,20 @@ class EventList:
         self.times = [0.0] * 1
         self.orders = [0] * 1
         self.numbers = [0] * 1
-        self.records = [0.0] * 1
+        self.records = [0.0] * width
         self.resize(8)
 
+    @rarely
     def resize(self, room: int) -> None:
         self.times = grown(self.times, self.room, room)
         self.orders = grown(self.orders, self.room, room)
         self.numbers = grown(self.numbers, self.room, room)
-        self.records = grown(self.records, self.room * self.width, room * self.width)
+        self.records = grown(self.records, (self.room + 1) * self.width, (room + 1) * self.width)
         for i in range(self.room, room):
-            self.numbers[i] = i
+            self.numbers[i] = i + 1
         self.room = room
         if self.searches > 0:
-            self.index.resize(room * self.searches)
+            self.index.resize((room + 1) * self.searches)
 
     def clear(self) -> None:
         for i in range(self.count):
@@ -59,6 +61,9 @@ class EventList:
 
     def record(self, number: int) -> list[float]:
         return tail(self.records, number * self.width)
+
+    def length(self) -> int:
+        return self.count - self.cancelled + self.at_once.count
 
     def next_time(self) -> float:
         return self.times[0] if self.count > 0 else math.inf
@@ -82,8 +87,12 @@ class EventList:
             hole = (hole - 1) >> 1
         self.put(hole, time, order, number)
 
+    def take(self) -> None:
+        """Remove the first entry, and hold its record until the next is taken."""
+        self.pop()
+        self.held, self.numbers[self.count] = self.numbers[self.count], self.held
+
     def pop(self) -> None:
-        """Remove the first entry. Its record is valid until ``blank`` is next called."""
         first = self.numbers[0]
         self.count -= 1
         last = self.count
@@ -137,6 +146,7 @@ class EventList:
             self.cancelled -= 1
             self.pop()
 
+    @rarely
     def rebuild(self) -> None:
         """Drop what is cancelled, and restore the heap's order."""
         kept = 0

@@ -1,7 +1,7 @@
 """A line of items of one width, in a ring buffer. Kernel code."""
 
 from .._llvm.intrinsics import tail
-from .._numbers.kernel import move
+from .._numbers.kernel import move, rarely
 
 
 class Line:
@@ -63,6 +63,7 @@ class Line:
     def copy_item(self, to: int, source: int) -> None:
         move(self.item(to), 0, self.item(source), 0, self.width)
 
+    @rarely
     def grow(self) -> None:
         cells = [0.0] * (2 * self.room * self.width)
         for i in range(self.count):

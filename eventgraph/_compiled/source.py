@@ -14,7 +14,7 @@ _HEADER = """
 import math
 from eventgraph._compiled.arithmetic import floor_divide, remainder
 from eventgraph._compiled.cancel_index import extend_hash
-from eventgraph._compiled.world import World, integrate_flow, uniform
+from eventgraph._compiled.world import World, exponential, integrate_flow, uniform
 from eventgraph._llvm.intrinsics import load_vector, store_vector, tail, vector
 from eventgraph._numbers import variates
 from eventgraph._numbers.dual import scaled
@@ -38,7 +38,7 @@ class ModelSource:
             f"CANCELS = {any(self._plan.searches)}",
             f"HAS_EXPRESS_LANE = {self._plan.has_express_lane}",
             f"WATCHED = {watched}",
-            f"WIDTH = {record_width(trace)}",
+            f"LINKS = {self._plan.most_links}",
         ]
         self._define("fire(w: World, incoming: list[float])", self._fire())
         self._define("integrate(w: World, start: float, end: float)", self._integrate())
@@ -133,25 +133,25 @@ class ModelSource:
             if probe.flows:
                 yield f"if not integrate_flow(w, {probe.index}, start, end): {FAIL}"
             else:
-                yield self._call(probe.value, "w.incoming")
+                yield self._call(probe.value, "w.cells")
                 yield f"w.tally[{2 * probe.index}] += w.result * (end - start)"
 
     def _level(self) -> Iterator[str]:
         for probe in self._plan.over_time:
             if probe.flows:
                 yield f"if measure == {probe.index}:"
-                yield from indented([self._call(probe.value, "w.incoming")])
+                yield from indented([self._call(probe.value, "w.cells")])
 
     def _test_predicate(self) -> Iterator[str]:
         if self._plan.predicate is not None:
-            yield self._call(self._plan.predicate, "w.incoming")
+            yield self._call(self._plan.predicate, "w.cells")
             yield f"if w.result != 0.0: w.status = {ENDED}"
 
     def _measure(self) -> Iterator[str]:
         column = 0
         for probe in self._plan.probes:
             yield self._call(
-                self._trace.reports[probe.index], "w.incoming", f"tail(row, start + {column})"
+                self._trace.reports[probe.index], "w.cells", f"tail(row, start + {column})"
             )
             if len(probe.measure.names) == 1:
                 yield f"row[start + {column}] = w.result"

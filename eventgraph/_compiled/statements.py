@@ -138,6 +138,8 @@ def _statement(symbol: Symbol) -> Iterator[str]:
             yield "    " + _store(
                 f"w.notes.decide({kind}, {site}, {text(margin)}, {text(size)})", "0", slope
             )
+        case variates.quantile, variates.EXPONENTIAL, _, _, Symbol(operation="uniform") as u:
+            yield f"{name} = exponential(w, {u.arguments[0]}, {text(u)})"
         case function, *arguments:
             yield from _arithmetic(symbol, function, list(map(text, arguments)))
 

@@ -49,7 +49,7 @@ def _event_list(native: Instance, trace: Trace, plan: Plan) -> EventList:
 
     events = EventList(plan)
     events.at_once.extend(entry(0.0, 0, record) for record in _items(native.at_once))
-    records = native.array("records", native.room * native.width).reshape(native.room, -1)
+    records = native.array("records", (native.room + 1) * native.width).reshape(-1, native.width)
     heap = (native.array(name, native.count).tolist() for name in ("times", "orders", "numbers"))
     for time, order, number in zip(*heap, strict=True):
         if records[number, 0] != CANCELLED:

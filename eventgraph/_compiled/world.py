@@ -21,9 +21,9 @@ from .._model.stopping import (
     RUNNING,
     STUCK,
 )
-from .._numbers.kernel import move
+from .._numbers.kernel import move, rarely
 from .._numbers.notes import Notes
-from .._numbers.uniforms import Coupling, Stream, stream_key
+from .._numbers.uniforms import INCREMENT, Coupling, Stream, stream_key, uniform_at
 from .event_list import RANK_SHIFT, EventList
 from .lines import Line
 
@@ -34,7 +34,7 @@ class Model(Protocol):
     CANCELS: bool
     HAS_EXPRESS_LANE: bool
     WATCHED: bool
-    WIDTH: int
+    LINKS: int  # the most edges that leave one event
 
     def fire(self, w: "World", incoming: list[float]) -> bool: ...
 
@@ -88,6 +88,7 @@ class World:
     scheduled: int
     instant_began: int
     last_counted: int
+    checkpoint: int  # no limit can be reached before this many events have fired
     warmup: float
     horizon: float
     opening: float
@@ -103,7 +104,6 @@ class World:
     cells: list[float]
     lines: list[Line]
     events: EventList
-    incoming: list[float]  # the record of the event that is firing
     result: float  # of the model function called last
     streams: list[Stream]
     patience: list[int]
@@ -121,7 +121,6 @@ class World:
         self.tally = [0.0] * blueprint.tally_count
         self.events = EventList(blueprint.record_width, blueprint.searches)
         self.quadrature = Quadrature(self, blueprint.is_rewritten)
-        self.incoming = [0.0] * blueprint.record_width
         self.patience = [2**62] * blueprint.event_count
         self.contested = [0] * blueprint.event_count
         self.lines = [Line(0)] * blueprint.line_count
@@ -136,6 +135,7 @@ class World:
         self.status = RUNNING
         self.now = 0.0
         self.fired = self.counted = self.scheduled = self.instant_began = self.last_counted = 0
+        self.checkpoint = 0
         self.tallied_until = blueprint.warmup
         self.set_period(blueprint.warmup, blueprint.horizon)
         move(self.cells, 0, blueprint.cells, 0, blueprint.cell_count)
@@ -192,12 +192,22 @@ def uniform(w: World, stream: int) -> float:
     return w.streams[stream].uniform()
 
 
+def exponential(w: World, index: int, u: float) -> float:
+    """The variate for ``u``. The event list's branches wait on it, so the next one is started."""
+    stream = w.streams[index]
+    z = stream.exponential if stream.ahead == u else -math.log(1.0 - u)
+    if not (model.WATCHED and w.coupled):
+        stream.ahead = uniform_at(stream.counter + INCREMENT, stream.salt)
+        stream.exponential = -math.log(1.0 - stream.ahead)
+    return z
+
+
 def advance(w: World, limit: float, budget: int) -> int:
     events = w.events
-    incoming = w.incoming
     while w.status == RUNNING and budget > 0:
-        if model.HAS_EXPRESS_LANE and events.at_once.count > 0:
-            move(incoming, 0, events.at_once.shift(), 0, model.WIDTH)
+        is_express = model.HAS_EXPRESS_LANE and events.at_once.count > 0
+        if is_express:
+            record = events.at_once.item(0)
         else:
             time = events.next_time()
             if time > limit:
@@ -215,14 +225,15 @@ def advance(w: World, limit: float, budget: int) -> int:
                 w.now = time
                 w.counting = time > w.opening
                 w.instant_began = w.fired
-            move(incoming, 0, record, 0, model.WIDTH)
             if model.CANCELS:
                 events.forget(events.numbers[0])
-            events.pop()
+            events.take()
             if model.CANCELS:
                 events.skip_cancelled()
-        w.firing = int(incoming[0])
-        if w.status == RUNNING and model.fire(w, incoming):
+        w.firing = int(record[0])
+        if w.status == RUNNING and model.fire(w, record):
+            if is_express:
+                events.at_once.shift()
             count(w)
         else:
             w.status = FAILED
@@ -241,14 +252,22 @@ def count(w: World) -> None:
             return
     elif not model.test_predicate(w):
         w.status = FAILED
-    if w.status != RUNNING:
-        return
-    if w.fired - w.instant_began >= MAX_AT_ONE_TIME:
+    if w.fired >= w.checkpoint and w.status == RUNNING:
+        check_limits(w)
+
+
+@rarely
+def check_limits(w: World) -> None:
+    at_one_time = MAX_AT_ONE_TIME - (w.fired - w.instant_began)
+    uncounted = w.blueprint.max_events - (w.fired - w.last_counted)
+    room = w.blueprint.max_pending - w.events.length()
+    if at_one_time <= 0:
         w.status = STUCK
-    elif w.fired - w.last_counted >= blueprint.max_events and w.next_time() < math.inf:
+    elif uncounted <= 0 and w.next_time() < math.inf:
         w.status = ENDLESS
-    elif w.events.count - w.events.cancelled + w.events.at_once.count > blueprint.max_pending:
+    elif room < 0:
         w.status = CROWDED
+    w.checkpoint = w.fired + min(at_one_time, uncounted, room // model.LINKS)
 
 
 def tally_until(w: World, time: float) -> None:

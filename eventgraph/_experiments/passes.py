@@ -151,6 +151,7 @@ def _settings(
         "last_counts": 8 if stop.counted in (ANY_EVENT, NO_EVENT) else 2,
         "does_count_matter": stop.counted != NO_EVENT and (grows_with_run or effort.is_exact),
         "has_predicate": stop.predicate is not None,
+        "may_decide": True,
         "has_edges": any(_KINDS[kind] != interface.OVER_TIME for kind in kinds),
         "effort": effort.effort,
         "burst": effort.burst,

@@ -19,7 +19,8 @@ from .types import Value, constant, fields, item_type
 def definitions(source: str) -> dict[int, ast.FunctionDef]:
     """The functions and methods of a module, by the line on which they start."""
     bodies = [n.body if isinstance(n, ast.ClassDef) else [n] for n in ast.parse(source).body]
-    return {n.lineno: n for body in bodies for n in body if isinstance(n, ast.FunctionDef)}
+    functions = [n for body in bodies for n in body if isinstance(n, ast.FunctionDef)]
+    return {(*n.decorator_list, n)[0].lineno: n for n in functions}
 
 
 @functools.cache
@@ -90,8 +91,9 @@ class _Function(Builder):
         self.lines.append("ret void" if result == "void" else "unreachable")
         listed = ", ".join(["ptr %pool", *map(self.typed, arguments.values())])
         returns = "zeroext i1" if self._result is bool else result
+        hints = "nounwind cold noinline" if hasattr(function, "is_rare") else "nounwind"
         head = (
-            f"define {linkage} {returns} @{self._translator.symbol(function)}({listed}) nounwind {{"
+            f"define {linkage} {returns} @{self._translator.symbol(function)}({listed}) {hints} {{"
         )
         return "\n".join([head, *self.variables, *self.lines, "}"])
 

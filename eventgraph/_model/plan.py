@@ -83,6 +83,7 @@ class Plan:
         self.probes = tuple(self._probe(m, i) for i, m in enumerate(graph._measures.values()))
         self.over_time = tuple(p for p in self.probes if p.measure.kind in OVER_TIME)
         self.vertices = tuple(map(self._vertex, graph._events.values()))
+        self.most_links = max(1, *(len(vertex.links) for vertex in self.vertices))
         self.first = self.vertices[self._index["run"]]
         self.afterwards: tuple[Step, ...] = ()
         if derivation := graph._derivation:

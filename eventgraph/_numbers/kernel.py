@@ -8,6 +8,12 @@ T = TypeVar("T")
 MASK = 2**64 - 1  # keeps Python's integers to the 64 bits that compiled ones have
 
 
+def rarely(function: T) -> T:
+    """Marks a function that compiled code should keep out of its callers' way."""
+    vars(function)["is_rare"] = True
+    return function
+
+
 def grown(items: list[T], used: int, room: int) -> list[T]:
     """A longer array that starts with the first ``used`` items. The rest is unspecified."""
     return items[:used] + [items[0]] * (room - used)

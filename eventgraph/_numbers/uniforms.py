@@ -28,6 +28,9 @@ class Stream:
     counter: int
     salt: int
     mark: int  # a counter to go back to
+    # The next number and its exponential variate, if they have been worked out ahead.
+    ahead: float
+    exponential: float
 
     def restart(self, key: int) -> None:
         self.counter = key

@@ -56,7 +56,7 @@ class CopyableWorld(World):
         self.status, self.now, self.tallied_until = other.status, other.now, other.tallied_until
         self.fired, self.counted, self.scheduled = other.fired, other.counted, other.scheduled
         self.instant_began, self.last_counted = other.instant_began, other.last_counted
-        self.coupled = False
+        self.coupled, self.checkpoint = False, other.checkpoint
         self.set_period(other.warmup, other.horizon)
         move(self.cells, 0, other.cells, 0, blueprint.cell_count)
         move(self.tally, 0, other.tally, 0, blueprint.tally_count)
@@ -71,7 +71,7 @@ class CopyableWorld(World):
         items = 0
         for i in range(self.blueprint.line_count):
             items += self.lines[i].count - self.blueprint.lines[i].count
-        return self.events.count - self.events.cancelled + self.events.at_once.count + max(0, items)
+        return self.events.length() + max(0, items)
 
     def is_between_instants(self) -> bool:
         return self.events.at_once.count == 0

@@ -25,7 +25,7 @@ class Decisions:
         """Fire the real world's next instant. If it is chosen, try its decisions' other ways."""
         bench, replays = self.bench, self.replays
         replays.instant += 1
-        if is_chosen:
+        if is_chosen and bench.settings.may_decide:
             replays.before.copy_from(bench.world)
         replays.live(bench.world, replays.notes, -1, 0.0, replays.row)
         for index in range(replays.notes.decided):

@@ -125,6 +125,7 @@ class Settings:
     last_counts: int  # how many before the end are always looked at
     does_count_matter: bool
     has_predicate: bool
+    may_decide: bool  # False if the model is known never to compare or round a dual
     has_edges: bool  # whether a measure can jump as an event crosses the end of the run
     effort: float  # events of phantoms for each event of the run
     burst: float  # more of the same, early in the run

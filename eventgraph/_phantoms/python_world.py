@@ -23,7 +23,7 @@ from .relevance import Relevance
 
 _COPIED = (
     *("status", "now", "fired", "counted", "scheduled", "instant_began", "last_counted"),
-    *("tallied_until", "firing"),
+    *("checkpoint", "tallied_until", "firing"),
 )
 _SEQUENCES = (list, tuple, deque, SortedList, np.ndarray)
 

@@ -31,6 +31,11 @@ class World:
         # Whether a cancelling edge has had to choose among several of an event.
         self.contested = [0] * len(plan.vertices)
         self._quadrature = Quadrature(self, plan.added > 0)
+        # Whether each event can end the run.
+        self._is_eventful = [
+            plan.predicate is not None or stop.counted in (vertex.index, stopping.ANY_EVENT)
+            for vertex in plan.vertices
+        ]
         self.restart(0, 0)
 
     def restart(self, seed: int, replication: int) -> None:
@@ -40,6 +45,7 @@ class World:
         self.fired = self.counted = self.scheduled = 0
         self.instant_began = self.last_counted = 0  # in events fired
         self.tally: list[Any] = [0.0] * (2 * len(self.plan.probes))
+        self.checkpoint = 0  # no limit can be reached before this many events have fired
         self.tallied_until = self.stop.warmup
         self.streams = Streams(seed, replication, self.plan.added)
         self.events = EventList(self.plan)
@@ -66,33 +72,47 @@ class World:
 
     def advance(self, limit: float, budget: int) -> int:
         """Fire up to ``budget`` events due by ``limit``, and say how the world stands."""
-        at_once, later = self.events.at_once, self.events.later
+        events, at_once, later = self.events, self.events.at_once, self.events.later
+        last = self.fired + budget
         try:
-            while self.status == RUNNING and budget > 0:
+            while self.status == RUNNING and self.fired < last:
                 if at_once:
                     self.fire(at_once.popleft())
-                    budget -= 1
                     continue
-                entry = later[0] if later else _NEVER
+                try:
+                    entry = later.pop(0)
+                except IndexError:
+                    entry = _NEVER
                 time = entry[0]
-                if time > limit:
-                    break
-                if time > self.closing or entry is _NEVER:
-                    self._run_out()
-                    break
-                if time > self.now:
+                is_later = time > self.now
+                is_over = time > self.closing or entry is _NEVER
+                if is_over or time > limit or (is_later and not self.patience[entry[3]]):
+                    return self._hold_back(entry, limit, is_over)
+                if is_later:
                     self.patience[entry[3]] -= 1
-                    if self.patience[entry[3]] < 0:
-                        return PAUSED
-                    self._move_clock(time)
-                later.pop(0)
-                if self.events.searches[entry[3]]:
-                    self.events.forget(entry)
+                    self.tally_until(time)
+                    self.now = self.s._now = time
+                    self.s._counting = time > self.opening
+                    self.instant_began = self.fired
+                if events.searches[entry[3]]:
+                    events.forget(entry)
                 self.fire(entry)
-                budget -= 1
         except Exception as error:
             self._fail(error)
         return self.status
+
+    def _hold_back(self, entry: Entry, limit: float, is_over: bool) -> int:
+        if entry is not _NEVER:
+            self.events.later.add(entry)
+        if entry[0] > limit:
+            return RUNNING
+        if not is_over:
+            return PAUSED
+        if self.horizon < math.inf:
+            self.tally_until(self.horizon)
+            self.now = self.s._now = self.horizon
+        self.status = ENDED
+        return ENDED
 
     def fire(self, entry: Entry) -> None:
         """Change the state, record the measures, take the edges."""
@@ -114,7 +134,9 @@ class World:
         for step in self.plan.afterwards:
             self.doing = step
             step.function(s)
-        self._count(vertex)
+        self.fired += 1
+        if self._is_eventful[entry[3]] or self.fired >= self.checkpoint:
+            self._count(vertex)
 
     def _record(self, vertex: Vertex, attributes: tuple[Any, ...]) -> None:
         for probe in vertex.probes:
@@ -165,7 +187,7 @@ class World:
 
     def _count(self, vertex: Vertex) -> None:
         stop = self.stop
-        self.fired = fired = self.fired + 1
+        fired = self.fired
         if stop.counted in (vertex.index, stopping.ANY_EVENT):
             self.counted += 1
             self.instant_began = self.last_counted = fired
@@ -177,18 +199,20 @@ class World:
             if self.doing.function(self.s):
                 self.status = ENDED
                 return
-        if fired - self.instant_began >= stopping.MAX_AT_ONE_TIME:
-            self.status = stopping.STUCK
-        elif fired - self.last_counted >= stop.max_events and self.next_time() < math.inf:
-            self.status = stopping.ENDLESS
-        elif self.scheduled - fired > stop.max_pending < len(self.events):
-            self.status = stopping.CROWDED
+        if fired >= self.checkpoint:
+            self._check_limits()
 
-    def _move_clock(self, time: float) -> None:
-        self.tally_until(time)
-        self.now = self.s._now = time
-        self.s._counting = time > self.opening
-        self.instant_began = self.fired
+    def _check_limits(self) -> None:
+        at_one_time = stopping.MAX_AT_ONE_TIME - (self.fired - self.instant_began)
+        uncounted = self.stop.max_events - (self.fired - self.last_counted)
+        room = self.stop.max_pending - len(self.events)
+        if at_one_time <= 0:
+            self.status = stopping.STUCK
+        elif uncounted <= 0 and self.next_time() < math.inf:
+            self.status = stopping.ENDLESS
+        elif room < 0:
+            self.status = stopping.CROWDED
+        self.checkpoint = self.fired + min(at_one_time, uncounted, room // self.plan.most_links)
 
     def tally_until(self, time: float) -> None:
         """Bring the measures over time up to date. The state has stood since the last event."""
@@ -219,12 +243,6 @@ class World:
         s = self.s
         s._now, s._area, s._first, s._last = time, area, first, last
         return float(self.plan.probes[measure].value.function(s))
-
-    def _run_out(self) -> None:
-        if self.horizon < math.inf:
-            self.tally_until(self.horizon)
-            self.now = self.s._now = self.horizon
-        self.status = ENDED
 
     def report(self, row: list[float], start: int) -> bool:
         """Write the clock, the events fired, the measures and the tallies; or fail."""
