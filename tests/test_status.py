@@ -5,7 +5,16 @@ import random
 
 import numpy as np
 import pytest
-from jumpy import empty, fifo, inventory, loss_queue, one_draw, poisson_arrivals, three_speeds
+from jumpy import (
+    deadline,
+    empty,
+    fifo,
+    inventory,
+    loss_queue,
+    one_draw,
+    poisson_arrivals,
+    three_speeds,
+)
 
 import eventgraph as eg
 
@@ -128,6 +137,31 @@ def test_a_rare_loss_is_not_taken_for_smooth():
     exact = (chance(0.5001) - chance(0.4999)) / 0.0002
     assert derivative.status == "corrected"
     assert abs(derivative.mean - exact) < 4 * derivative.stderr < exact
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_job_too_small_to_meet_a_jump_is_not_called_smooth(seed):
+    result = eg.gradient(deadline(), "due", replications=3, seed=seed, backend="compiled")
+    assert result["on_time", "due"].status == "approximate"
+
+
+def test_cancelling_the_earliest_of_unlike_events_is_biased():
+    g = empty("Earliest", {"mean": 1.0}, {})
+    g.event(lambda s, prize: None, name="win")
+    g.edge("run", "win", delay=lambda s: s.random.exponential(s.mean), passing={"prize": 1})
+    g.edge("run", "win", delay=lambda s: s.random.exponential(1.0), passing={"prize": 5})
+    g.cancel("run", "win")
+    g.total("prize", lambda s, prize: prize, at="win")
+    with pytest.warns(eg.BiasWarning, match="earliest of several 'win'"):
+        eg.gradient(g, seed=1)
+
+
+def test_noise_from_stretching_the_clock_is_pointed_out():
+    by_time = eg.gradient(loss_queue(2, math.inf, 1.2), until=10_000, seed=1)
+    by_count = eg.gradient(loss_queue(2, math.inf, 1.2), until=eg.after(10_000, "arrive"), seed=1)
+    assert "will not tighten derivatives by gap," in str(by_time)
+    assert "tighten" not in str(by_count)
+    assert by_count["number", "gap"].stderr < by_time["number", "gap"].stderr / 2
 
 
 def servers_by_parameter():

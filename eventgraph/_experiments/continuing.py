@@ -60,7 +60,7 @@ class ContinuingRun:
 
     def _start(self, job: Job, replication: int) -> None:
         effort = replace(CORRECTION, is_endless=True) if self._has_phantoms else None
-        self._job, make_batch = escorted(job, self._lanes, effort)
+        self._job, make_batch = escorted(job, self._lanes, effort, replication)
         self._params = dict(job.params)
         self._batch = make_batch(self._job)
         self._batch.start(job.key, replication, 1)

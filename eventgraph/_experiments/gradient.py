@@ -128,7 +128,8 @@ def estimate(
                 worst(part.status for part in parts.values()),
                 (reason for part in parts.values() for reason in part.reasons),
             )
-    return replace(result, _derivatives=derivatives, method=method)
+    drifting = {lane.parameter: None for lane in lanes if any(x.drifts for x in verdicts[lane])}
+    return replace(result, _derivatives=derivatives, method=method, _drifting=tuple(drifting))
 
 
 def _in_groups(

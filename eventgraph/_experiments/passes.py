@@ -72,19 +72,22 @@ class Pass(Columns):
     """``jumps`` and ``sites`` are by kind, measure and lane."""
 
     def __init__(self, done: Replicated) -> None:
-        graph = done.job.graph
-        super().__init__(graph, done.rows)
-        assert graph._derivation is not None
+        super().__init__(done.job.graph, done.rows)
         self.done = done
         if done.chunks[0].findings is not None:
-            self.found = Found.merged([chunk.findings for chunk in done.chunks])
-            shape = KINDS, self.ipa.shape[2], -1
-            self.sites = self.found.sites.reshape(shape).transpose(0, 2, 1)
-            sizes = self.found.sizes.reshape(shape).transpose(0, 2, 1)
-            self.jumps = sizes > self._least_jumps(graph._derivation.original)[:, None]
+            self.take_in(*(chunk.findings for chunk in done.chunks))
 
-    def _least_jumps(self, graph: Graph) -> Any:
+    def take_in(self, *findings: Found) -> None:
+        self.found = Found.merged(list(findings))
+        shape = KINDS, self.ipa.shape[2], -1
+        self.sites = self.found.sites.reshape(shape).transpose(0, 2, 1)
+        sizes = self.found.sizes.reshape(shape).transpose(0, 2, 1)
+        self.jumps = sizes > self._least_jumps()[:, None]
+
+    def _least_jumps(self) -> Any:
         """By measure, the difference below which a pair differs only by having been nudged."""
+        assert self.done.job.graph._derivation is not None
+        graph = self.done.job.graph._derivation.original
         fired = self.rows[:, FIRED].mean()
         kinds = np.array([_KINDS[m.kind] for m in graph._measures.values()])
         amounts = np.where(kinds == interface.FINAL, np.nan_to_num(self.values), self.totals)
@@ -97,12 +100,12 @@ class Pass(Columns):
 def run_pass(
     job: Job, lanes: tuple[Lane, ...], effort: Effort | None, indices: range, workers: Any
 ) -> Pass:
-    rewritten, make_batch = escorted(job, lanes, effort)
+    rewritten, make_batch = escorted(job, lanes, effort, indices.start)
     return Pass(replicate(rewritten, indices, workers, make_batch))
 
 
 def escorted(
-    job: Job, lanes: tuple[Lane, ...], effort: Effort | None
+    job: Job, lanes: tuple[Lane, ...], effort: Effort | None, first: int
 ) -> tuple[Job, Callable[[Job], Any]]:
     """The rewritten job, and what makes its batches. With no ``effort``, it has no phantoms."""
     graph = rewrite(job.graph, job.params, lanes, watched=effort is not None)
@@ -112,7 +115,8 @@ def escorted(
     thinned = {thinning(i): float(effort.is_thorough and i not in effort.opaque) for i in events}
     watched = replace(job, graph=graph, params={**job.params, **thinned})
     relevant = _relevance(job)
-    return watched, functools.partial(_batch, relevant, _settings(watched, lanes, effort, relevant))
+    settings = _settings(watched, lanes, effort, relevant) | {"first_replication": first}
+    return watched, functools.partial(_batch, relevant, settings)
 
 
 def _relevance(job: Job) -> Relevance:

@@ -58,6 +58,7 @@ class Result(Tabular):
     _derivatives: Mapping[tuple[str, str], Derivative] = field(default_factory=dict)
     method: str | None = None
     left_out: tuple[str, ...] = ()  # parameters that the default `wrt` passed over
+    _drifting: tuple[str, ...] = ()  # parameters whose derivatives stay noisy in long runs
     trace: Trace | None = None  # of replication 0, if it was asked for
 
     @property
@@ -189,6 +190,11 @@ class Result(Tabular):
             notes.append("The graph has no measures. Add one, such as g.time_average.")
         elif self.replications == 1:
             notes.append("One replication gives no interval.")
+        if self._drifting:
+            notes.append(
+                f"Longer runs will not tighten derivatives by {', '.join(self._drifting)}, which "
+                "can stretch the whole clock. Add replications, stop with eg.after, or try 'fd'."
+            )
         if self.left_out:
             notes.append(f"Left out of wrt, as not given as floats: {', '.join(self.left_out)}.")
         if self.interrupted:

@@ -1,12 +1,15 @@
 """From what the phantoms found to a derivative's samples, status and reasons."""
 
+import contextlib
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._derivatives.lanes import Lane
-from .._model.tallies import FIRED
+from .._errors import SimulationError
+from .._model.reach import Reach
+from .._model.tallies import CLOCK, FIRED
 from .._phantoms import findings as kinds
 from .._tracing.cache import survey
 from .estimates import Estimate, Status, worst
@@ -17,6 +20,8 @@ _EDGES = [kind for kind in range(kinds.KINDS) if kinds.is_at_edge(kind)]
 _INTERIOR = [kind for kind in range(kinds.TIE) if not kinds.is_at_edge(kind)]
 _SHORT_RUN = 400  # events
 _FEW_OBSERVATIONS = 100
+_ENOUGH_EVENTS = 2000
+_ENOUGH_REPLICATIONS = 80
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,7 @@ class Verdict:
     samples: Any
     status: Status
     reasons: tuple[str, ...] = ()
+    drifts: bool = False  # its noise comes from a G that grows with the run
 
 
 def differentiate(
@@ -39,7 +45,7 @@ def differentiate(
         return first, [
             [Verdict(x, "biased", (reason,)) for x in row] for row in first.ipa.transpose(1, 2, 0)
         ]
-    first = _settled(job, lanes, CHECK if corrects else GLANCE, indices, workers)
+    first = _look(job, lanes, CHECK if corrects else GLANCE, indices, workers)
     suspects = _suspects(job, first)
     second = None
     if corrects and suspects.any() and not first.done.is_interrupted:
@@ -52,9 +58,26 @@ def differentiate(
         for lane in range(len(lanes)):
             is_revised = second is not None and _needs(first, second, suspects, m, lane)
             verdict = _verdict(job, last if is_revised else first, m, lane, corrects, is_revised)
+            if is_revised and verdict.status == "smooth":
+                verdict = _unmeasured(job, first, m, lane, verdict)
+            if reason := _contest(job, last):
+                verdict = replace(verdict, status="biased", reasons=(*verdict.reasons, reason))
             row.append(replace(verdict, samples=verdict.samples[: len(last.rows)]))
         verdicts.append(row)
     return last, verdicts
+
+
+def _look(job: Job, lanes: tuple[Lane, ...], effort: Effort, indices: range, workers: Any) -> Pass:
+    """A job too small to show its jumps is given more replications, only to look at."""
+    first = _settled(job, lanes, effort, indices, workers)
+    enough = min(_ENOUGH_REPLICATIONS, int(_ENOUGH_EVENTS / first.rows[:, FIRED].mean()))
+    is_in_doubt = not first.jumps[_INTERIOR].any(axis=0).all()
+    if is_in_doubt and enough > len(indices) and not first.done.is_interrupted:
+        more = range(indices.stop, indices.start + enough)
+        job = replace(first.done.job, graph=job.graph, params=job.params)
+        with contextlib.suppress(SimulationError):  # those replications were not asked for
+            first.take_in(first.found, _settled(job, lanes, effort, more, None).found)
+    return first
 
 
 def _settled(
@@ -121,7 +144,37 @@ def _verdict(job: Job, run: Pass, m: int, lane: int, corrects: bool, is_thorough
     if corrects and is_slight and len(found) > 1:  # and so is any error in it
         statuses.pop(kinds.NEAR_EDGE, None)
     reasons = [_reason(job, run, kind, int(run.sites[kind, m, lane])) for kind in statuses]
-    return Verdict(samples, worst(statuses.values()), tuple(reasons))
+    estimate, (clock, fired) = Estimate(samples), run.rows[:, [CLOCK, FIRED]].mean(axis=0)
+    is_stretched = fired > 5 * _SHORT_RUN and run.found.drifts[lane] > 0.05 * clock
+    drifts = bool(is_stretched and estimate.stderr > 0.04 * abs(estimate.mean))
+    return Verdict(samples, worst(statuses.values()), tuple(reasons), drifts)
+
+
+def _unmeasured(job: Job, first: Pass, m: int, lane: int, verdict: Verdict) -> Verdict:
+    """The check saw a jump that the correction then never met."""
+    found = [kind for kind in _INTERIOR if first.jumps[kind, m, lane]]
+    reasons = [_reason(job, first, kind, int(first.sites[kind, m, lane])) for kind in found]
+    rare = "that was too rare in these replications to be measured"
+    return replace(verdict, status="approximate", reasons=(*reasons, rare)) if found else verdict
+
+
+def _contest(job: Job, run: Pass) -> str | None:
+    """Which of several unlike events is the earliest is a decision that no phantom tries."""
+    graph = job.graph
+    for name, is_contested in zip(graph._events, run.found.contested, strict=True):
+        edges = [edge for edge in graph._edges if is_contested and edge.target == name]
+        is_vague = any(
+            edge.cancels
+            and not edge.cancels_all
+            and len(edge.attributes) < len(graph._events[name].parameters)
+            for edge in edges
+        )
+        if is_vague and "random" in Reach([("", edge.delay) for edge in edges]).attributes:
+            return (
+                f"a cancelling edge takes the earliest of several {name!r} with random delays, "
+                "and which that is can change; give it all the event's parameters in matching="
+            )
+    return None
 
 
 def _status(kind: int, corrects: bool, is_thorough: bool) -> Status:

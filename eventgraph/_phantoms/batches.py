@@ -24,6 +24,7 @@ class Found:
     sites: Any
     margin_sums: Any
     margin_counts: Any
+    drifts: Any
     contested: Any
     aligned: int
     misaligned: int
@@ -37,6 +38,7 @@ class Found:
             np.take_along_axis(sites, sizes.argmax(axis=0)[None], axis=0)[0],
             sum(p.margin_sums for p in parts),
             sum(p.margin_counts for p in parts),
+            np.max([p.drifts for p in parts], axis=0),
             sum(p.contested for p in parts),
             sum(p.aligned for p in parts),
             sum(p.misaligned for p in parts),
@@ -75,9 +77,13 @@ class EscortedPythonBatch(PythonBatch):
             watcher.set(None)  # in case of Ctrl-C
 
     def findings(self) -> Found:
-        findings = self._escort.bench.findings
-        arrays = findings.sizes, findings.sites, findings.margin_sums, findings.margin_counts
-        sizes, sites, sums, counts = map(np.array, arrays)
-        contested, pair = np.array(self.world.contested), self._escort.bench.pair
-        names = self.world.sites.names
-        return Found(sizes, sites, sums, counts, contested, pair.aligned, pair.misaligned, names)
+        bench = self._escort.bench
+        names = "sizes", "sites", "margin_sums", "margin_counts", "drifts"
+        arrays = (np.array(getattr(bench.findings, name)) for name in names)
+        return Found(
+            **dict(zip(names, arrays, strict=True)),
+            contested=np.array(self.world.contested),
+            aligned=bench.pair.aligned,
+            misaligned=bench.pair.misaligned,
+            site_names=self.world.sites.names,
+        )

@@ -52,14 +52,15 @@ class Escort:
         bench.findings.restart()
         bench.boundaries.restart()
         # A check need only find a jump once, so it works hardest on the first replications.
-        burst = settings.burst if settings.is_thorough else settings.burst / (1 + replication)
+        place = max(0, replication - settings.first_replication)
+        burst = settings.burst if settings.is_thorough else settings.burst / (1 + place)
         bench.interior.restart(settings.effort, burst, 5.0 * burst)
         bench.edges.restart(0.02, 2.0, 2000.0)
         self.instants.restart(settings.effort, burst, 5.0 * burst)
         for event in range(settings.events):
             self.skipped[event] = 0
             self.world.patience[event] = NEVER if settings.is_thorough else 0
-        if settings.has_predicate and not settings.is_thorough and replication < REHEARSED:
+        if settings.has_predicate and not settings.is_thorough and place < REHEARSED:
             self.last_fired = -1
 
     def advance(self, limit: float, budget: int) -> int:
@@ -124,6 +125,7 @@ class Escort:
         if is_fresh:
             world.read(0, self.first)
             event = self.first.event
+            self.bench.findings.note_drift(self.first.slope)
             if not self.settings.is_thorough:
                 self.wait_for_next(event)
             if chance > 0.0:

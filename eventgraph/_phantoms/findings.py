@@ -35,6 +35,7 @@ class Findings:
     # By site, for the whole batch.
     margin_sums: list[float]
     margin_counts: list[float]
+    drifts: list[float]  # by lane, the largest G of an event, times its parameter
     above: list[float]
     below: list[float]
 
@@ -46,6 +47,7 @@ class Findings:
         self.sites = [0] * (KINDS * settings.lanes * settings.measures)
         self.margin_sums = [0.0] * SITES
         self.margin_counts = [0.0] * SITES
+        self.drifts = [0.0] * settings.lanes
         self.above = [0.0] * settings.row_width
         self.below = [0.0] * settings.row_width
 
@@ -69,6 +71,12 @@ class Findings:
             if weights[lane] != 0.0 and size > self.sizes[i]:
                 self.sizes[i] = size
                 self.sites[i] = site
+
+    def note_drift(self, slope: list[float]) -> None:
+        for lane in range(self.settings.lanes):
+            self.drifts[lane] = max(
+                self.drifts[lane], abs(slope[lane]) * self.settings.scales[lane]
+            )
 
     def note_untested(self, site: int, weights: list[float]) -> None:
         for measure in range(self.settings.measures):

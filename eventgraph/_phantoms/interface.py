@@ -127,6 +127,7 @@ class Settings:
     has_predicate: bool
     may_decide: bool  # False if the model is known never to compare or round a dual
     has_edges: bool  # whether a measure can jump as an event crosses the end of the run
+    first_replication: int  # of the whole job
     effort: float  # events of phantoms for each event of the run
     burst: float  # more of the same, early in the run
     margins: list[float]  # each site's typical margin, or 0 if it is unknown
