@@ -368,6 +368,11 @@ def helpers_and_closures(s):
 
 
 @compiles()
+def a_batch_of_random_size(s):
+    s.y = sum(s.random.exponential(s.x) for _ in range(s.random.integers(6)))
+
+
+@compiles()
 def a_key_that_draws(s):
     s.y = s.x * len(min(["a", "bb", "ccc"], key=lambda _: s.random.integers(5)))
     s.y += s.random.random()

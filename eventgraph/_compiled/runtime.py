@@ -109,7 +109,7 @@ class CompiledBatch:
             return world.failure()
         raise Untraceable(
             f"at time {self.world.now:g} the model did what only Python can, such as making an "
-            "infinity or a very long integer, or adding a key to a dict"
+            "infinity or a very long integer, adding a key to a dict, or looping more than 40 times"
         )
 
 

@@ -18,6 +18,7 @@ from .._model.lifting import Lifter
 from .._model.reach import settings_in
 from .._numbers.dual import Dual
 from .._numbers.number import Number
+from .ranges import traced_range
 from .symbols import Symbol, Untraceable
 
 
@@ -144,6 +145,8 @@ def freezing_lifter() -> Lifter:
     """Lifts functions that have no effects outside the state."""
 
     def freeze(value: Any) -> Any:
+        if value is range:
+            return traced_range
         if type(value) in (list, tuple):
             items = value if is_numeric(value) and np.ndim(value) == 1 else map(lifter, value)
             return _List(items) if isinstance(value, list) else _Tuple(items)

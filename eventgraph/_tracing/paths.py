@@ -138,7 +138,7 @@ class Paths:
 
     def pin(self, symbol: Symbol) -> int:
         """An integer for a symbol: each of 0, 1, 2, ... in turn, until one is out of range."""
-        if names := _parameters_behind(symbol):
+        if names := parameters_behind(symbol):
             raise NeedsValue(names)
         if symbol.number not in self._pinned:
             self._pinned[symbol.number] = self._try_each(symbol)
@@ -195,7 +195,7 @@ def _was_raised_on_purpose(error: Exception) -> bool:
     )
 
 
-def _parameters_behind(symbol: Any) -> set[str] | None:
+def parameters_behind(symbol: Any) -> set[str] | None:
     """The parameters that a symbol is computed from, or None if it also depends on more."""
     if not isinstance(symbol, Symbol):
         return set()
@@ -205,7 +205,7 @@ def _parameters_behind(symbol: Any) -> set[str] | None:
         is_parameter &= place.path[0].isidentifier()  # not a table
         return {place.path[0]} if is_parameter and not isinstance(offset, Symbol) else None
     found = (
-        [None] if isinstance(symbol.operation, str) else map(_parameters_behind, symbol.arguments)
+        [None] if isinstance(symbol.operation, str) else map(parameters_behind, symbol.arguments)
     )
     names: set[str] = set()
     for more in found:
