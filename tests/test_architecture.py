@@ -1,0 +1,55 @@
+"""Imports flow one way, in the order of the table in docs/architecture.md."""
+
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import networkx as nx
+
+ROOT = Path(__file__).parent.parent
+
+
+def imports():
+    """Every import among the library's modules, but for those only of annotations."""
+    graph = nx.DiGraph()
+    for path in ROOT.glob("eventgraph/_*/*.py"):
+        package = path.parent.name
+        source = re.sub(r"if TYPE_CHECKING:\n(    .*\n)+", "", path.read_text("utf-8"))
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = [package] * (node.level == 1) + (node.module or "").split(".")
+                for alias in node.names:
+                    target = [part for part in [*base, alias.name] if part][:2]
+                    graph.add_edge((package, path.stem), tuple(target))
+    return graph
+
+
+def test_no_import_cycles():
+    assert list(nx.simple_cycles(imports())) == []
+
+
+def test_packages_import_only_from_those_above():
+    order = re.findall(r"^\| `(_\w+)` \|", (ROOT / "docs/architecture.md").read_text("utf-8"), re.M)
+    assert set(order) == {path.parent.name for path in ROOT.glob("eventgraph/_*/__init__.py")}
+    backwards = [
+        (source, target)
+        for source, target in imports().edges
+        if target[0] in order and order.index(target[0]) > order.index(source[0])
+    ]
+    assert backwards == []
+
+
+def test_prebuilt_graphs_use_only_public_names():
+    private = re.compile(r"eventgraph\._|\beg\._|from \.\.+_(numbers|model|experiments)")
+    assert [
+        p.name for p in ROOT.glob("models/**/*.py") if private.search(p.read_text("utf-8"))
+    ] == []
+
+
+def test_importing_loads_no_heavy_library():
+    code = "import sys, eventgraph; print(*{name.partition('.')[0] for name in sys.modules})"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "numpy" in loaded
+    assert not {"scipy", "llvmlite", "networkx", "pandas", "matplotlib", "graphviz"} & set(loaded)
