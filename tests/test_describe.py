@@ -315,3 +315,16 @@ def test_importing_eventgraph_imports_no_drawing_library():
     code = "import sys, eventgraph; print({'graphviz', 'pygraphviz', 'networkx'} & {*sys.modules})"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert run.stdout == "set()\n"
+
+
+def test_a_local_is_told_from_the_state_variable_of_its_name():
+    g = eg.EventGraph("Names", state={"low": False, "n": 3})
+
+    @g.event
+    def run(s):
+        while s.n > 0:  # cannot be traced, so the label comes from the source
+            low = s.n < 2
+            s.low = low and s.low
+            s.n -= 1
+
+    assert "s.low = low and s.low" in g.describe()

@@ -22,8 +22,9 @@ def source_lines(function: Any, parameters: tuple[str, ...]) -> list[str] | None
     if not found:
         return None
     state = code.co_varnames[inspect.ismethod(function) :][:1]
+    own_names = (*code.co_varnames, *code.co_cellvars)[1:]  # a variable of that name keeps `s.`
     # The walk goes outside in, so of nested lambdas the last is the closest fit.
-    body = _body(_WithoutState(state, parameters).visit(found[-1]))
+    body = _body(_WithoutState(state, (*parameters, *own_names)).visit(found[-1]))
     return [line for node in body for line in ast.unparse(node).splitlines() if line]
 
 
