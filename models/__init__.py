@@ -22,6 +22,7 @@ from ._phantom_inventory import phantom_inventory
 from ._phantom_queue import phantom_queue
 from ._priority_queue import priority_queue
 from ._reneging_queue import reneging_queue
+from ._retrospective import retrospective_inventory
 from ._transfer_line import transfer_line
 
 CATALOGUE: dict[str, _Callable[..., _eg.EventGraph]] = {
@@ -62,5 +63,6 @@ __all__ = [
     "phantom_queue",
     "priority_queue",
     "reneging_queue",
+    "retrospective_inventory",
     "transfer_line",
 ]

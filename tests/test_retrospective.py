@@ -4,10 +4,10 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from eventgraph.models._retrospective import retrospective_inventory
 
 import eventgraph as eg
 from eventgraph import models
-from eventgraph.models._retrospective import retrospective_inventory
 
 
 def replay(demands, s, S, K, h, p, c):

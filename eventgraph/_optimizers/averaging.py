@@ -13,6 +13,8 @@ from .space import Space
 LEAST_STEPS = 6
 _DRIFT = 2.5  # standard errors
 _CLOSE = 0.02  # of a parameter's size, as a standard error
+_SLIGHT = 0.02  # of the standard deviation of one run's objective, as a gain
+_CORRELATION = 2.5  # how much it widens the standard error of the average of successive points
 _EXACT = 1e-4  # of a parameter's size, as a spread
 
 
@@ -21,18 +23,13 @@ class Average:
     """Of some consecutive steps, each weighted by its runs."""
 
     point: Any
-    slope: Any  # less what presses on the edge of the region
     is_drifting: bool  # the slope is too large to be noise
-    spread: float  # the widest of any coordinate, relative to its size
-    error: float  # likewise, of the average
-
-    @property
-    def is_exact(self) -> bool:
-        return self.spread < _EXACT
+    is_exact: bool  # the points have all but stopped moving
+    is_close: bool  # noise leaves little doubt about the point, or little to gain
 
     @property
     def has_converged(self) -> bool:
-        return not self.is_drifting and self.error < _CLOSE
+        return self.is_close and not self.is_drifting
 
 
 def settled_average(samples: Sequence[Sample], space: Space, region: Region) -> Average:
@@ -58,7 +55,14 @@ def average_of(samples: Sequence[Sample], space: Space, region: Region) -> Avera
         point = np.where(outward & (weights @ (points == bound) > 0.3), bound, point)
     point = np.clip(point, space.floors, 1)
     slope, _ = region.free_slope(point, slope, np.linalg.norm(points - point, axis=1).max() / 4)
-    spread = (np.sqrt(weights @ (points - point) ** 2) / space.sizes(point)).max()
+    spreads = np.sqrt(weights @ (points - point) ** 2)
+    misses = spreads * min(1, _CORRELATION / np.sqrt(steps))
     threshold = np.sqrt(_DRIFT**2 + 2 * np.log(space.size))
-    is_drifting = (np.abs(slope) > threshold * errors).any()
-    return Average(point, slope, bool(is_drifting), spread, spread * min(1, 2.5 / np.sqrt(steps)))
+    noise = np.hstack([sample.values - sample.value for sample in samples]).std()
+    sizes = space.sizes(point)
+    return Average(
+        point,
+        is_drifting=bool((np.abs(slope) > threshold * errors).any()),
+        is_exact=bool((spreads < _EXACT * sizes).all()),
+        is_close=bool((misses < _CLOSE * sizes).all() or misses @ errors / 2 < _SLIGHT * noise),
+    )

@@ -23,7 +23,7 @@ from .adaptive import descend
 from .budget import LEAST_RUNS, budget_for, default_runs
 from .history import History
 from .optimum import Optimum, Outcome
-from .problem import Infeasible, Problem, Sample, shown
+from .problem import Batch, Infeasible, Problem, Sample, shown
 from .retrospective import solve
 from .single_run import follow
 from .space import Space
@@ -31,6 +31,7 @@ from .space import Space
 METHODS = ("auto", "single-run", "retrospective", "combined")
 _EVALUATIONS = 50  # that a retrospective search is sized for
 _PRELUDE = 0.2  # of the budget, for the retrospective part of "combined"
+_EXACTLY, _ROUGHLY = 1e-10, 1e-4  # a retrospective search's tolerance, alone and as a prelude
 _MOST_FRESH_RUNS = 1000
 _STARTS_TO_PROBE, _STARTS_TO_RUN = 1000, 10
 
@@ -210,27 +211,26 @@ def _search(
     if method == "retrospective":
         # The same replications as `simulate` makes from this seed.
         size = replications or max(1, runs // (_EVALUATIONS + 2 * problem.space.size))
-        problem.fresh(size)
-        return solve(problem, first.point, range(size))
+        return solve(problem, first.point, Batch(problem.job.seed, size), _EXACTLY)
     if method == "combined":
-        size = max(1, int(_PRELUDE * runs / _EVALUATIONS * 2))
-        solve(problem, first.point, problem.fresh(size), reserve=int((1 - _PRELUDE) * runs))
+        size = max(2, int(_PRELUDE * runs / _EVALUATIONS * 2))
+        solve(problem, first.point, problem.fresh(size), _ROUGHLY, int((1 - _PRELUDE) * runs))
         with contextlib.suppress(Infeasible):
             first = problem.sample(problem.best, problem.fresh(2))
-    return descend(problem, first)
+    return descend(problem, first, is_near=method == "combined")
 
 
 def _valued(
     problem: Problem, count: int, workers: Any
 ) -> tuple[dict[str, Any], Estimate, dict[str, Estimate]]:
     """The answer, its objective and its measures. An average of good points may yet be refused."""
-    space, indices = problem.space, problem.fresh(count)
+    space, batch = problem.space, problem.fresh(count)
     choices = [space.rounded(problem.best), space.params(problem.best), problem.steps[-1].params]
     for chosen in map(dict, choices):
         try:
-            job = problem.job_at(chosen)
+            job = problem.job_at(chosen, batch)
             job.validate()
-            result = summarise(replicate(job, indices, workers))
+            result = summarise(replicate(job, range(count), workers))
             return chosen, problem.value_of(result), {x: result[x] for x in result.measures}
         except KeyboardInterrupt:
             return chosen, Estimate([math.nan]), {}

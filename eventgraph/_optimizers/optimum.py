@@ -81,4 +81,5 @@ class Optimum(Tabular):
         spent, budget = (f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in (self.spent, self.budget))
         ending = "Ran out of budget" if self.status == "out of budget" else self.status.capitalize()
         fresh = f" Estimates are from {len(self.value.samples):,} fresh runs." * bool(self.measures)
-        return f"{ending} after {len(self.history):,} steps and {spent} of {budget} {self._unit}.{fresh}"
+        steps = len(self.history)
+        return f"{ending} after {steps:,} steps and {spent} of {budget} {self._unit}.{fresh}"

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,11 @@ class Infeasible(Exception):
 
     def __init__(self, error: SimulationError) -> None:
         self.error = error
+
+
+class Batch(NamedTuple):
+    seed: int
+    runs: int
 
 
 @dataclass(frozen=True)
@@ -72,23 +77,24 @@ class Problem:
         self.refusals: list[str] = []
         self.reasons: dict[str, dict[str, tuple[str, ...]]] = {}  # by status, then parameter
         self.has_moved = np.zeros(space.size, dtype=bool)  # the objective, by coordinate
-        self._next_index = 0
+        self._batches = 0
 
     @property
     def runs_left(self) -> int:
         return self.budget.left // self.price
 
-    def fresh(self, count: int) -> range:
-        """Replications that have not been used."""
-        self._next_index += count
-        return range(self._next_index - count, self._next_index)
+    def fresh(self, count: int) -> Batch:
+        """Runs on a seed of their own, since a seed's first runs get the closest look for jumps."""
+        self._batches += 1
+        return Batch(self.job.seed + (self._batches << 64), count)
 
-    def job_at(self, params: Mapping[str, Any]) -> Job:
-        return replace(self.job, params={**self.job.params, **params})
+    def job_at(self, params: Mapping[str, Any], batch: Batch | None = None) -> Job:
+        seed = batch.seed if batch else self.job.seed
+        return replace(self.job, params={**self.job.params, **params}, seed=seed)
 
-    def sample(self, point: Any, indices: range) -> Sample:
+    def sample(self, point: Any, batch: Batch) -> Sample:
         """Raises ``Infeasible``."""
-        job = self.job_at(self.space.params(point))
+        job, indices = self.job_at(self.space.params(point), batch), range(batch.runs)
         try:
             job.validate()
             result = estimate(job, self.space.names, self.derivatives, None, indices, self._workers)

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .problem import Infeasible, Problem, Sample
+from .problem import Batch, Infeasible, Problem, Sample
 
-_TOLERANCE = 1e-10  # of what the search has gained
 _FIRST_STEP = 0.1  # of the bounds
 
 
@@ -15,16 +14,17 @@ class _OutOfBudget(Exception):
     pass
 
 
-def solve(problem: Problem, start: Any, indices: range, reserve: int = 0) -> bool:
-    """Stops with at least ``reserve`` runs left. Returns whether it converged."""
+def solve(problem: Problem, start: Any, batch: Batch, tolerance: float, reserve: int = 0) -> bool:
+    """Returns whether it converged, which is when a search gains less than ``tolerance`` of all
+    that has been gained. At least ``reserve`` runs are left over."""
     with contextlib.suppress(_OutOfBudget):
-        path = _SamplePath(problem, indices, reserve, start)
+        path = _SamplePath(problem, batch, reserve, start)
         first, reach = path.best.value, _FIRST_STEP
         # A new start forgets curvature that was learnt somewhere far steeper or flatter.
         while path.best.slope.any():
             before = path.best
-            path.descend(reach)
-            if before.value - path.best.value <= _TOLERANCE * (first - path.best.value):
+            path.descend(reach, tolerance)
+            if before.value - path.best.value <= tolerance * (first - path.best.value):
                 break
             reach = min(_FIRST_STEP, np.abs(path.best.point - before.point).max() / 10)
         return not path.is_blocked
@@ -32,17 +32,17 @@ def solve(problem: Problem, start: Any, indices: range, reserve: int = 0) -> boo
 
 
 class _SamplePath:
-    def __init__(self, problem: Problem, indices: range, reserve: int, start: Any) -> None:
-        self._problem, self._indices, self._reserve = problem, indices, reserve
+    def __init__(self, problem: Problem, batch: Batch, reserve: int, start: Any) -> None:
+        self._problem, self._batch, self._reserve = problem, batch, reserve
         self.best = self._sample(start)
         self.is_blocked = False
 
     def _sample(self, point: Any) -> Sample:
-        if self._problem.runs_left - len(self._indices) < self._reserve:
+        if self._problem.runs_left - self._batch.runs < self._reserve:
             raise _OutOfBudget
-        return self._problem.sample(point, self._indices)
+        return self._problem.sample(point, self._batch)
 
-    def descend(self, reach: float) -> None:
+    def descend(self, reach: float, tolerance: float) -> None:
         """L-BFGS-B, in units that make its first step as long as ``reach``."""
         from scipy.optimize import minimize  # slow to import
 
@@ -76,5 +76,5 @@ class _SamplePath:
             jac=True,
             method="L-BFGS-B",
             bounds=list(zip(lows, highs, strict=True)),
-            options={"ftol": _TOLERANCE, "gtol": 1e-9, "maxls": 10},
+            options={"ftol": tolerance, "gtol": 1e-9, "maxls": 10},
         )

@@ -29,8 +29,8 @@ def follow(problem: Problem, start: Any, step_size: float | None, update_every: 
     space, budget = problem.space, problem.budget
     expected = budget.left * problem.events_per_run
     events = update_every or int(max(expected / _UPDATES, min(_LEAST_EVENTS, expected / 20), 1))
-    job = _metered(problem.job_at(space.params(start)))
-    run = ContinuingRun(job, space.names, problem.derivatives, _NO_LIMIT, problem.fresh(1).start)
+    job = _metered(problem.job_at(space.params(start), problem.fresh(1)))
+    run = ContinuingRun(job, space.names, problem.derivatives, _NO_LIMIT)
     steps = _Steps(space.widths, step_size)
     samples: list[Sample] = []
     point, longest = start, 0.0

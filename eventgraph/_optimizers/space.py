@@ -57,7 +57,9 @@ class Box:
         return samples[:, self._is_free] * self.widths
 
     def tidied(self, point: Any, previous: Any) -> Any:
-        return np.clip(point, 0, 1)
+        # A parameter that must stay positive is likely to be steep near its bound.
+        zero = np.where(self.low > 0, -self.low, -np.inf)[self._is_free] / self.widths
+        return np.clip(np.maximum(point, (previous + 2 * zero) / 3), 0, 1)
 
     def sizes(self, point: Any) -> Any:
         """What a change in each coordinate is large or small beside."""
@@ -126,6 +128,7 @@ class Space:
         self.size = int(ends[-1])
         self.floors = np.hstack([np.full(part.size, part.floor) for part in self.parts.values()])
         self.widths = np.hstack([part.widths for part in self.parts.values()])
+        self.is_on_simplex = self.floors > 0
 
     def start(self, given: Any, params: Mapping[str, Any]) -> Any:
         """What is not given starts at its present value, or in the middle if that is outside."""

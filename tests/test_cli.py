@@ -1,0 +1,154 @@
+"""The ``eventgraph`` command."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+import eventgraph as eg
+from eventgraph import models
+from eventgraph._cli import main
+
+MODEL = """
+import os
+import eventgraph as eg
+
+print("loading")
+os.write(1, b"loading, past sys.stdout\\n")
+g = eg.EventGraph("Mine", params={"a": 2.0, "v": [1.0, 1.0]}, state={"x": 0.0})
+
+@g.event
+def run(s):
+    s.x = 12 / s.a + s.v[0] * s.v[1]
+
+g.final("x", lambda s: s.x)
+
+if __name__ == "__main__":
+    raise SystemExit("the main block ran")
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "mine.py").write_text(MODEL)
+    return tmp_path
+
+
+@pytest.fixture
+def answer(capfd):
+    def strict_json(command):
+        assert main([*command.split(), "--json"]) == 0
+        return json.loads(capfd.readouterr().out, parse_constant=pytest.fail)
+
+    return strict_json
+
+
+@pytest.fixture
+def complaint(capfd):
+    def stderr(command):
+        assert main([*command.split(), "--json"]) == 1
+        captured = capfd.readouterr()
+        assert captured.out == ""
+        return captured.err
+
+    return stderr
+
+
+def test_list(answer):
+    listed = answer("list")
+    assert list(listed["models"]) == list(models.CATALOGUE)
+    assert "fu-healy" in listed["papers"]
+
+
+def test_run_takes_overrides_and_keeps_prints_out_of_json(answer):
+    result = answer("run mine.py -p a=3 -p v=2,5 --replications 1")
+    assert result["measures"]["x"]["mean"] == 14
+    assert result["measures"]["x"]["stderr"] is None
+
+
+def test_gradient(answer):
+    derivatives = answer("gradient mine.py --wrt a,v -p v=[2,5]")["derivatives"]["x"]
+    assert derivatives["a"]["mean"] == pytest.approx(-3)
+    assert derivatives["v"]["mean"] == pytest.approx([5, 2])
+
+
+def test_optimize_a_formula(answer):
+    best = answer("optimize mine.py --minimize x+3*a --over a=0.5:9 --start a=8 --backend python")
+    assert best["params"]["a"] == pytest.approx(2, abs=1e-3)
+    assert best["value"]["mean"] == pytest.approx(13)
+    assert best["minimize"] == "x+3*a"
+
+
+def test_flags_reach_the_library(answer):
+    flags = "--after 50:start --warmup 2 --replications 3 --seed 7 -p service_law=uniform"
+    graph = models.gg1_queue(service_law="uniform")
+    expected = eg.simulate(graph, eg.after(50, "start"), warmup=2, replications=3, seed=7)
+    assert answer(f"run gg1_queue {flags}") == expected.to_dict()
+
+
+@pytest.mark.parametrize("model", ["multi_server_queue", "activity_network"])
+def test_a_prebuilt_model_needs_no_flags(model, capfd):
+    assert main(["run", model]) == 0
+    assert "95% interval" in capfd.readouterr().out
+
+
+def test_draw(answer, folder):
+    assert answer("draw mine.py") == {"path": "mine.svg"}
+    assert "<svg" in (folder / "mine.svg").read_text()
+    answer("draw gg1_queue --wrt service -o ipa.dot")
+    assert "digraph" in (folder / "ipa.dot").read_text()
+
+
+def test_reproduce(answer, monkeypatch):
+    papers = {"one": lambda full: f"full: {full}", "two": lambda full: "other"}
+    monkeypatch.setattr("eventgraph._cli.commands._papers", lambda: papers)
+    assert answer("reproduce one --full") == {"one": "full: True"}
+    assert answer("reproduce") == {"one": "full: False", "two": "other"}
+
+
+def test_several_graphs_need_a_name(answer, complaint, folder):
+    more = "\nother = g.copy()\ndef build(a=1.0):\n    return other\n"
+    (folder / "two.py").write_text(MODEL + more)
+    assert "two.py:g or two.py:other" in complaint("run two.py")
+    assert answer("run two.py:other")["name"] == answer("run two.py:build")["name"] == "Mine"
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("run inventry", "Did you mean 'inventory'?"),
+        ("run absent.py", "Cannot read 'absent.py'"),
+        ("run mine.py:gg", "Did you mean 'g'?"),
+        ("run mine.py -p aa=1", "Did you mean 'a'?"),
+        ("run mine.py -p a=fast", "must be a number"),
+        ("run inventory -p s=50", "s must not be above S"),
+        ("run inventory --until -1", "until"),
+        ("draw inventory -o picture.txt", ".svg"),
+        ("optimize mine.py", "--minimize"),
+        ("optimize mine.py --minimize xx+1 --over a=1:2", "Did you mean 'x'?"),
+        ("optimize mine.py --minimize x+ --over a=1:2", "Cannot read the formula"),
+        ("reproduce fu", "There is no paper"),
+    ],
+)
+def test_a_mistake_gets_one_message(complaint, command, message):
+    stderr = complaint(command)
+    assert message in stderr
+    assert "Traceback" not in stderr
+
+
+def test_the_users_own_error_keeps_its_traceback(complaint, folder):
+    assert "s.x = 12 / s.a" in complaint("run mine.py -p a=0")
+    (folder / "broken.py").write_text("x = 1\nint('one')\n")
+    assert 'broken.py", line 2' in complaint("run broken.py")
+    (folder / "broken.py").write_text("def f(:\n")
+    assert "SyntaxError" in complaint("run broken.py")
+
+
+def test_as_a_process_with_workers():
+    flags = ["run", "mine.py", "--workers", "2", "--backend", "python", "--json"]
+    done = subprocess.run([sys.executable, "-m", "eventgraph", *flags], capture_output=True)
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["measures"]["x"]["mean"] == 7

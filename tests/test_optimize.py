@@ -1,0 +1,280 @@
+"""``eg.optimize``, on models whose optimum has a formula."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from eventgraph.models._reproduce.fu_healy_cases import CASES
+from scipy.optimize import minimize_scalar
+
+import eventgraph as eg
+from eventgraph import models
+
+
+def one_shot(value, **params):
+    """A model whose measure ``y`` is one evaluation of ``value``."""
+    g = eg.EventGraph("One shot", params, {"out": 0.0})
+
+    @g.event
+    def run(s):
+        s.out = value(s)
+
+    g.final("y", lambda s: s.out)
+    return g
+
+
+def bowl():
+    """E[y] = (x - 3)² + 1. The best x for N runs has a standard error of 1/√N."""
+    return one_shot(lambda s: (s.x - s.random.normal(3, 1)) ** 2, x=8.0)
+
+
+def search(graph, over, **options):
+    return eg.optimize(graph, over=over, **{"minimize": "y", "budget": 2000, "seed": 1} | options)
+
+
+def tolerance(deviation, runs):
+    """Four standard errors of a search that averages over half of its runs."""
+    return 4 * deviation / math.sqrt(runs / 2)
+
+
+def queue_cost(service):
+    return service**2 / (1 - service) + 4 / service
+
+
+BEST_QUEUE = minimize_scalar(queue_cost, bounds=(0.1, 0.99))
+QUEUE = {"minimize": lambda m: m.queue + 4 / m.service, "until": 1000, "seed": 1}
+
+
+@pytest.fixture(scope="module")
+def best():
+    return search(bowl(), {"x": (0, 10)}, budget=20_000)
+
+
+def test_finds_the_optimum_and_values_it(best):
+    assert best.params["x"] == pytest.approx(3, abs=tolerance(1, 20_000))
+    assert best.value.mean == pytest.approx(1, abs=4 * best.value.stderr)
+    assert best.status == "converged"
+    assert best.converged
+    assert best.history[0].params == {"x": pytest.approx(8)}
+    assert best.history[-1].spent == best.spent <= best.budget == 20_000
+
+
+def test_the_answer_prints_exports_and_plots(best):
+    assert "Converged after" in str(best)
+    assert "<table>" in best._repr_html_()
+    assert json.loads(json.dumps(best.to_dict(), allow_nan=False))["params"] == best.params
+    frame = best.history.to_pandas()
+    assert list(frame.columns) == ["spent", "value", "x"]
+    assert len(frame) == len(best.history)
+    pytest.importorskip("matplotlib").use("agg")
+    assert [ax.get_ylabel() for ax in best.plot().axes] == ["y", "x"]
+
+
+def test_a_seed_gives_one_answer_on_either_back_end():
+    first, second = (
+        search(bowl(), {"x": (0, 10)}, budget=60, backend=backend)
+        for backend in ("python", "compiled")
+    )
+    assert first.params["x"] == pytest.approx(second.params["x"], rel=1e-9)
+    assert first.status == "out of budget"
+
+
+def test_maximizes():
+    found = search(bowl(), {"x": (0, 10)}, minimize=None, maximize=lambda m: 5 - m.y)
+    assert found.params["x"] == pytest.approx(3, abs=tolerance(1, 2000))
+    assert found.value.mean == pytest.approx(4, abs=4 * found.value.stderr + 0.02)
+
+
+def test_scales_do_not_matter():
+    def cost(s):
+        a, b = s.small * 1e7 - s.random.normal(3, 1), s.large / 1e7 - s.random.normal(2, 1)
+        return 1e9 * a**2 + 1e-3 * b**2
+
+    found = search(one_shot(cost, small=1.0, large=1.0), {"small": (0, 1e-4), "large": (0, 1e9)})
+    assert found.params["small"] * 1e7 == pytest.approx(3, abs=tolerance(1, 2000))
+    assert found.params["large"] / 1e7 == pytest.approx(2, abs=tolerance(1, 2000))
+
+
+def test_an_optimum_on_a_bound_is_exact_and_ends_the_search_early():
+    found = search(bowl(), {"x": (6, 9)})
+    assert found.params == {"x": 6}
+    assert found.converged
+    assert found.spent < 200
+
+
+def test_bounds_for_each_item_and_an_integer_default():
+    g = one_shot(lambda s: (s.v[0] - 1) ** 2 + (s.v[1] - 5) ** 2 + s.v[2], v=[0, 0, 0])
+    found = search(g, {"v": ([-3, 0, 7], [3, 2, 7])})
+    assert found.params["v"] == pytest.approx([1, 2, 7], abs=1e-3)
+
+
+def test_follows_a_curved_valley():
+    g = one_shot(lambda s: 100 * (s.b - s.a**2) ** 2 + (1 - s.a) ** 2, a=-1.2, b=1.0)
+    found = search(g, {"a": (-2, 2), "b": (-2, 2)})
+    assert found.params == pytest.approx({"a": 1, "b": 1}, abs=0.01)
+
+
+def test_a_skewed_gradient_leads_to_the_mean_and_not_the_median():
+    newsvendor = one_shot(lambda s: s.x + 50 * max(s.random.exponential(1.0) - s.x, 0), x=1.0)
+    found = search(newsvendor, {"x": (0, 30)}, budget=40_000)
+    assert found.params["x"] == pytest.approx(math.log(50), abs=tolerance(7, 40_000))
+
+
+def test_slides_along_a_wall_that_the_model_raises_at():
+    def cost(s):
+        if s.a > s.b:
+            raise ValueError("a must not be above b")
+        return (s.a - 5) ** 2 + (s.b - 1) ** 2
+
+    found = search(one_shot(cost, a=9.5, b=9.0), {"a": (0, 10), "b": (0, 10)})
+    assert found.params == pytest.approx({"a": 3, "b": 3}, abs=0.01)
+    assert "a must not be above b" in str(found)
+
+
+@pytest.mark.parametrize("method", ["auto", "retrospective"])
+def test_backs_off_from_an_infinite_objective(method):
+    def objective(m):
+        return math.inf if m.x < 2.5 else m.y
+
+    found = search(bowl(), {"x": (-50, 50)}, minimize=objective, method=method, budget=20_000)
+    runs = 20_000 if method == "auto" else 20_000 / 26
+    assert found.params["x"] == pytest.approx(3, abs=tolerance(1, runs))
+
+
+def test_escapes_from_a_saturated_queue():
+    found = eg.optimize(
+        models.gg1_queue(), over={"service": (0, 5)}, start={"service": 4}, budget=3e5, **QUEUE
+    )
+    assert queue_cost(found.params["service"]) < 1.005 * BEST_QUEUE.fun
+
+
+def test_probabilities_stay_on_the_simplex_and_reach_its_edge():
+    prices = np.array([1.0, 2.0, 6.0])
+    g = one_shot(lambda s: prices[s.random.choice(3, p=s.theta)], theta=[0.01, 0.01, 0.98])
+    found = search(g, {"theta": "simplex"}, minimize=lambda m: m.y + (m.theta**2).sum())
+    assert found.params["theta"] == pytest.approx([0.75, 0.25, 0], abs=tolerance(1, 2000) / 4)
+    assert found.params["theta"][2] < 1e-3
+    for step in found.history:
+        assert step.params["theta"].sum() == pytest.approx(1)
+        assert step.params["theta"].min() > 0
+
+
+@pytest.mark.parametrize(("number", "method"), [(2, "auto"), (4, "auto"), (7, "combined")])
+def test_comes_within_one_percent_on_fu_and_healys_cases(number, method):
+    case = CASES[number]
+    found = eg.optimize(case.graph(), method=method, seed=1, **case.problem())
+    assert case.cost(**found.params) < 1.01 * case.least_cost
+    assert found.spent <= 100_000
+
+
+def test_retrospective_solves_the_sample_and_values_it_on_another():
+    found = search(bowl(), {"x": (0, 10)}, method="retrospective", replications=20, budget=None)
+    draws = eg.simulate(one_shot(lambda s: s.random.normal(3, 1)), replications=20, seed=1)["y"]
+    assert found.params["x"] == pytest.approx(draws.mean, abs=1e-6)
+    assert found.converged
+    assert not np.isclose(found.value.samples, (draws.mean - draws.samples) ** 2).any()
+
+
+def test_retrospective_warns_of_a_path_that_jumps():
+    case = CASES[1]
+    with pytest.warns(eg.ModelWarning, match="sample path jumps"):
+        eg.optimize(
+            case.graph(), method="retrospective", seed=1, **case.problem() | {"budget": 2e4}
+        )
+
+
+def test_single_run_finds_a_steady_state_optimum():
+    found = eg.optimize(
+        models.gg1_queue(), over={"service": (0.1, 0.95)}, method="single-run", budget=2e5, **QUEUE
+    )
+    assert queue_cost(found.params["service"]) < 1.005 * BEST_QUEUE.fun
+    assert found.spent == pytest.approx(2e5, rel=0.01)
+
+
+def test_single_run_takes_accelerated_harmonic_steps_and_projects():
+    g = eg.EventGraph(params={"x": 0.0})
+    g.event(lambda s: None, name="run")
+    g.event(lambda s: None, name="tick")
+    g.edge("run", "tick", delay=1)
+    g.edge("tick", "tick", delay=1)
+    g.average("y", lambda s: abs(s.x - 2.7), at="tick")
+    options = {"method": "single-run", "step_size": 2, "update_every": 1000}
+    found = search(g, {"x": (0, 3.5)}, until=eg.after(5, "tick"), budget=8000, **options)
+    path = [step.params["x"] for step in found.history[1:]]
+    assert path[:5] == pytest.approx([0, 2, 3.5, 3.5 - 2 / 2, 2.5 + 2 / 3], abs=2e-3)
+
+
+def test_finite_differences_are_charged_for():
+    found = search(bowl(), {"x": (0, 10)}, derivatives="fd", budget=6000)
+    assert found.params["x"] == pytest.approx(3, abs=tolerance(1, 2000))
+    assert found.history[0].spent == 6
+
+
+def test_warns_once_of_a_biased_derivative():
+    g = one_shot(lambda s: s.x**2 + (s.random.uniform(0, 1) > s.x), x=0.5)
+    with pytest.warns(eg.BiasWarning, match="biased derivative by 'x'") as caught:
+        found = search(g, {"x": (0.1, 1)}, derivatives="ipa", budget=200)
+    assert len(caught) == 1
+    assert "biased" in str(found)
+
+
+def test_warns_of_a_parameter_with_no_effect():
+    with pytest.warns(eg.ModelWarning, match="'x' was zero in every run"):
+        assert not search(one_shot(lambda s: 1.0, x=0.5), {"x": (0, 1)}, budget=40).converged
+
+
+@pytest.mark.parametrize("method", ["auto", "retrospective"])
+def test_ctrl_c_keeps_the_best_point(method):
+    seen = set()
+
+    def objective(m):
+        if m.x < 4 and not seen:
+            seen.add(True)
+            raise KeyboardInterrupt
+        return m.y
+
+    found = search(bowl(), {"x": (0, 10)}, minimize=objective, method=method)
+    assert found.status == "interrupted"
+    assert 4 <= found.params["x"] < 8
+    assert math.isfinite(found.value.mean)
+
+
+def test_a_model_that_always_raises_keeps_its_error():
+    with pytest.raises(eg.SimulationError) as caught:
+        search(one_shot(lambda s: s.x / 0, x=1.0), {"x": (0, 2)}, backend="python")
+    assert isinstance(caught.value.__cause__, ZeroDivisionError)
+
+
+def test_a_nan_objective_is_an_error():
+    with pytest.raises(eg.SimulationError, match="objective is NaN at x="):
+        search(bowl(), {"x": (0, 10)}, minimize=lambda m: m.y if m.x > 5 else math.nan)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"over": {}}, "over must map"),
+        ({"over": {"xx": (0, 1)}}, "Did you mean 'x'"),
+        ({"over": {"x": (2, 1)}}, "low below high"),
+        ({"over": {"x": (0, math.inf)}}, "must be finite"),
+        ({"over": {"x": (0, math.nan)}}, "must be finite"),
+        ({"over": {"x": 3}}, "must be a pair"),
+        ({"over": {"x": ([0, 0], [1, 1])}}, "must be a pair"),
+        ({"over": {"x": "simplex"}}, "cannot stay on the simplex"),
+        ({"start": {"x": 11}}, "between 0.0 and 10.0"),
+        ({"start": {"z": 1}}, "not in over"),
+        ({"minimize": "yy"}, "Did you mean 'y'"),
+        ({"minimize": lambda m: m.yy}, "Did you mean 'y'"),
+        ({"minimize": None}, "either minimize or maximize"),
+        ({"maximize": "y"}, "either minimize or maximize"),
+        ({"budget": 10}, "too small"),
+        ({"budget": math.nan}, "budget must be"),
+        ({"method": "ipa"}, "derivatives='ipa'"),
+        ({"method": "single-run"}, "runs on"),
+        ({"step_size": 1}, "'single-run' only"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(eg.ModelError, match=message):
+        search(bowl(), **{"over": {"x": (0, 10)}} | options)
