@@ -77,7 +77,6 @@ def test_a_seed_gives_one_answer_on_either_back_end():
         for backend in ("python", "compiled")
     )
     assert first.params["x"] == pytest.approx(second.params["x"], rel=1e-9)
-    assert first.status == "out of budget"
 
 
 def test_maximizes():
@@ -113,6 +112,7 @@ def test_follows_a_curved_valley():
     g = one_shot(lambda s: 100 * (s.b - s.a**2) ** 2 + (1 - s.a) ** 2, a=-1.2, b=1.0)
     found = search(g, {"a": (-2, 2), "b": (-2, 2)})
     assert found.params == pytest.approx({"a": 1, "b": 1}, abs=0.01)
+    assert search(g, {"a": (-2, 2), "b": (-2, 2)}, budget=40).status == "out of budget"
 
 
 def test_a_skewed_gradient_leads_to_the_mean_and_not_the_median():
@@ -160,11 +160,15 @@ def test_probabilities_stay_on_the_simplex_and_reach_its_edge():
         assert step.params["theta"].min() > 0
 
 
-@pytest.mark.parametrize(("number", "method"), [(2, "auto"), (4, "auto"), (7, "combined")])
-def test_comes_within_one_percent_on_fu_and_healys_cases(number, method):
+# With K = 10,000 and a mean of 200, noise alone leaves a mean gap of up to 0.8%. One search's gap
+# is about that times a chi-squared variable, whose 99th percentile is 6.6.
+@pytest.mark.parametrize(
+    ("number", "method", "gap"), [(2, "auto", 0.053), (4, "auto", 0.053), (7, "combined", 0.01)]
+)
+def test_fu_and_healys_cases(number, method, gap):
     case = CASES[number]
     found = eg.optimize(case.graph(), method=method, seed=1, **case.problem())
-    assert case.cost(**found.params) < 1.01 * case.least_cost
+    assert case.cost(**found.params) < (1 + gap) * case.least_cost
     assert found.spent <= 100_000
 
 

@@ -132,9 +132,10 @@ def untuned(full: bool) -> Table:
         tuned = min(float(x.split()[0]) for key, x in _TABLE_2.items() if key[0] == number)
         row: dict[str, Cell] = {"case": str(number), "paper": 100 * (tuned / case.least_cost - 1)}
         gaps = [_gap(case, SEED + 100 * number + i) for i in range(searches)]
-        rows.append(
-            row | ({"ours": eg.Estimate(gaps), "worst": max(gaps)} if full else {"ours": gaps[0]})
-        )
+        row["ours"] = eg.Estimate(gaps) if full else gaps[0]
+        if full:
+            row["worst"] = max(gaps)
+        rows.append(row)
     title = (
         f"eg.optimize, untuned, on {PERIODS:,} periods from the paper's start: true cost as % "
         f"above J*, in {f'{searches} searches' if full else 'one search'}"
