@@ -52,7 +52,9 @@ class _Descent:
             problem.best = self._average().point if is_averaging else self._samples[-1].point
             if self._steps % _ROUND == 0 and self._review():
                 return True
-        return self._average().has_converged
+        # Without noise, slopes that average to zero may only be zigzagging down a valley.
+        average = self._average()
+        return average.has_converged and (self._noisy_steps > 0 or average.is_exact)
 
     def _average(self) -> Average:
         recent = self._samples[-max(self._noisy_steps, LEAST_STEPS) :]
