@@ -105,7 +105,7 @@ class CompiledBatch:
             thaw(native, trace, world)
         if world.advance(math.inf, 3) == ENDED:
             world.report([], 0)
-        if world.status == FAILED:
+        if world.error is not None:
             return world.failure()
         raise Untraceable(
             f"at time {self.world.now:g} the model did what only Python can, such as making an "

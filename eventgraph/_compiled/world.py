@@ -162,7 +162,7 @@ class World:
     def advance(self, limit: float, budget: int) -> int:
         return self.blueprint.advance(self, limit, budget)
 
-    def tally_until(self, time: float) -> None:
+    def catch_up(self, time: float) -> None:
         self.blueprint.tally_until(self, time)
 
     def report(self, row: list[float], start: int) -> bool:

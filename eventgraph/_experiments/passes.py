@@ -94,7 +94,10 @@ class Pass(Columns):
         per_event = np.abs(amounts).mean(axis=0) / fired
         unit = np.where(kinds == interface.OVER_TIME, self.rows[:, CLOCK].mean() / fired, 1.0)
         floor = np.where(per_event > 0, np.minimum(1e-6 * unit, 1e-2 * per_event), 1e-6 * unit)
-        return np.maximum(1e-5 * per_event, floor)
+        # A large constant in a measure says nothing of how much it can jump.
+        spread = amounts.std(axis=0)
+        usual = np.minimum(1e-5 * per_event, np.where(spread > 0, 1e-3 * spread, np.inf))
+        return np.maximum(usual, floor + 1e-12 * per_event * fired)
 
 
 def run_pass(
@@ -154,6 +157,7 @@ def _settings(
         "count": stop.count,
         "last_counts": 8 if stop.counted in (ANY_EVENT, NO_EVENT) else 2,
         "does_count_matter": stop.counted != NO_EVENT and (grows_with_run or effort.is_exact),
+        "has_finals": "final" in kinds,
         "has_predicate": stop.predicate is not None,
         "may_decide": True,
         "has_edges": any(_KINDS[kind] != interface.OVER_TIME for kind in kinds),

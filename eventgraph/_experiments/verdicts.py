@@ -1,6 +1,7 @@
 """From what the phantoms found to a derivative's samples, status and reasons."""
 
 import contextlib
+import itertools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from .._derivatives.lanes import Lane
 from .._errors import SimulationError
 from .._model.reach import Reach
 from .._model.tallies import CLOCK, FIRED
+from .._model.values import as_parameter
 from .._phantoms import findings as kinds
 from .._tracing.cache import survey
 from .estimates import Estimate, Status, worst
@@ -41,12 +43,14 @@ def differentiate(
     reach = survey(job.graph, job.stop.predicate)
     if obstacle := next(iter(reach.escapes + reach.effects), None):
         first = run_pass(job, lanes, None, indices, workers)
-        reason = f"no phantom could look for jumps, because {obstacle}"
+        unchecked = f"no phantom could look for jumps, because {obstacle}"
         return first, [
-            [Verdict(x, "biased", (reason,)) for x in row] for row in first.ipa.transpose(1, 2, 0)
+            [Verdict(x, "biased", (unchecked,)) for x in row]
+            for row in first.ipa.transpose(1, 2, 0)
         ]
     first = _look(job, lanes, CHECK if corrects else GLANCE, indices, workers)
     suspects = _suspects(job, first)
+    brinks = _brinks(job, lanes, first, indices)
     second = None
     if corrects and suspects.any() and not first.done.is_interrupted:
         job = replace(first.done.job, graph=job.graph, params=job.params)
@@ -60,7 +64,8 @@ def differentiate(
             verdict = _verdict(job, last if is_revised else first, m, lane, corrects, is_revised)
             if is_revised and verdict.status == "smooth":
                 verdict = _unmeasured(job, first, m, lane, verdict)
-            if reason := _contest(job, last):
+            brink = brinks.get((m, lane)) if verdict.status == "smooth" else None
+            if reason := brink or _contest(job, last):
                 verdict = replace(verdict, status="biased", reasons=(*verdict.reasons, reason))
             row.append(replace(verdict, samples=verdict.samples[: len(last.rows)]))
         verdicts.append(row)
@@ -78,6 +83,31 @@ def _look(job: Job, lanes: tuple[Lane, ...], effort: Effort, indices: range, wor
         with contextlib.suppress(SimulationError):  # those replications were not asked for
             first.take_in(first.found, _settled(job, lanes, effort, more, None).found)
     return first
+
+
+def _brinks(job: Job, lanes: tuple[Lane, ...], first: Pass, indices: range) -> dict[Any, str]:
+    """A delay or a rate of zero hides the jumps that any other value has. Reasons, by measure
+    and lane, for those that appear once the parameters that are zero are raised a little."""
+    zeros = [np.asarray(job.params[name])[position] == 0 for name, position in lanes]
+    if not any(zeros) or first.done.is_interrupted:
+        return {}
+    params = {
+        name: np.array(job.params[name], float) for name, _ in itertools.compress(lanes, zeros)
+    }
+    for name, position in itertools.compress(lanes, zeros):
+        params[name][position] = 0.01
+    raised = {**job.params, **{name: as_parameter(name, x) for name, x in params.items()}}
+    job = replace(first.done.job, graph=job.graph, params=raised)
+    try:
+        above = _look(job, lanes, GLANCE, indices[:_ENOUGH_REPLICATIONS], None)
+    except SimulationError:
+        return {}
+    return {
+        (m, lane): f"{lanes[lane].label} is 0, and just above that "
+        + _reason(job, above, kind, int(above.sites[kind, m, lane]))
+        for kind, m, lane in np.argwhere(above.jumps).tolist()
+        if zeros[lane] and kind < kinds.TIE and kind not in _EDGES
+    }
 
 
 def _settled(
@@ -107,9 +137,7 @@ def _correction(job: Job, first: Pass) -> Effort:
     found = first.found
     means = found.margin_sums / np.maximum(found.margin_counts, 1)
     # Rounded, so that the order in which workers added them up cannot show.
-    margins = np.where(
-        found.margin_counts >= 5, 2 ** (np.round(4 * np.log2(means + 1e-300)) / 4), 0
-    )
+    margins = np.where(found.margin_counts >= 3, 2 ** (np.round(4 * means) / 4), 0)
     averages = [m.kind == "average" for m in job.graph._measures.values()]
     has_few = (first.counts.mean(axis=0)[averages] < _FEW_OBSERVATIONS / 2).any()
     return replace(
@@ -132,6 +160,8 @@ def _needs(first: Pass, second: Pass, suspects: Any, m: int, lane: int) -> bool:
 
 def _verdict(job: Job, run: Pass, m: int, lane: int, corrects: bool, is_thorough: bool) -> Verdict:
     found = np.flatnonzero(run.jumps[:, m, lane]).tolist()
+    if kinds.EDGE in found and kinds.UNSEEN_EDGE in found:
+        found.remove(kinds.UNSEEN_EDGE)
     samples = run.ipa[:, m, lane]
     if is_thorough:
         samples = samples + run.interior[:, m, lane]
@@ -178,6 +208,8 @@ def _contest(job: Job, run: Pass) -> str | None:
 
 
 def _status(kind: int, corrects: bool, is_thorough: bool) -> Status:
+    if corrects and kind == kinds.UNSEEN_EDGE:
+        return "approximate"
     if kind >= kinds.TIE or not (is_thorough or (corrects and kind in _EDGES)):
         return "biased"
     return "corrected" if kind < kinds.NEAR_THRESHOLD else "approximate"
@@ -200,7 +232,7 @@ def _reason(job: Job, run: Pass, kind: int, site: int) -> str:
     if kind in (kinds.RACE, kinds.LAST_RACE, kinds.NEAR_RACE, kinds.TIED_RACE):
         first, second = (events[i] for i in divmod(site, len(events)))
         place = f"events {first!r} and {second!r} do not commute"
-    elif kind in (kinds.EDGE, kinds.NEAR_EDGE):
+    elif kind in (kinds.EDGE, kinds.NEAR_EDGE, kinds.UNSEEN_EDGE):
         period = "warm-up" if site % 2 else "run"
         place = f"event {events[site // 2]!r} can cross the end of the {period}"
     elif kind == kinds.RATE:
@@ -213,6 +245,7 @@ def _reason(job: Job, run: Pass, kind: int, site: int) -> str:
         kinds.NEAR_THRESHOLD: " can flip" + near,
         kinds.NEAR_RACE: near,
         kinds.NEAR_EDGE: near,
+        kinds.UNSEEN_EDGE: ", but too rarely in these replications to be measured",
         kinds.TIE: " is an exact tie, so there is no derivative: the parameter acts as a count, "
         "or sits on a step",
         kinds.TIED_RACE: " and are due at exactly the same time, so there is no derivative",

@@ -44,6 +44,8 @@ class Notes:
     draw_room: int
     forced_draw: int  # the draw to replace, counted within the instant, or -1
     forced_value: float
+    also_draw: int  # a second, which stays until it is changed
+    also_value: float
 
     def __init__(self, lanes: int) -> None:
         self.lanes = lanes
@@ -52,12 +54,17 @@ class Notes:
         self.draws = [Draw()] * 1
         self.draw_room = 1
         self.restart(-1, 0.0)
+        self.force_also(-1, 0.0)
 
     def restart(self, forced_draw: int, forced_value: float) -> None:
         self.decided = 0
         self.drawn = 0
         self.forced_draw = forced_draw
         self.forced_value = forced_value
+
+    def force_also(self, draw: int, value: float) -> None:
+        self.also_draw = draw
+        self.also_value = value
 
     def draw(self, family: int, a: float, b: float, value: float) -> float:
         """Note a standard variate, and return the value to use."""
@@ -70,6 +77,7 @@ class Notes:
         draw.family = family
         draw.a = a
         draw.b = b
+        value = self.also_value if self.drawn == self.also_draw else value
         draw.value = self.forced_value if self.drawn == self.forced_draw else value
         self.drawn += 1
         return draw.value

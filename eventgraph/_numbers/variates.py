@@ -100,6 +100,19 @@ def hazard(family: int, a: float, b: float, z: float) -> float:
     return density(family, a, b, z) / alive if alive > 0.0 else 0.0
 
 
+def spread(family: int, a: float, b: float) -> float:
+    """Roughly, the standard deviation."""
+    if family in (UNIFORM, TRIANGULAR):
+        return 0.25
+    if family == LOGNORMAL:
+        return a
+    if family == WEIBULL:
+        return 1.0 / a
+    if family == GAMMA:
+        return math.sqrt(a)
+    return math.sqrt(a * b / (a + b + 1.0)) / (a + b) if family == BETA else 1.0
+
+
 def slope_by_a(family: int, a: float, b: float, z: float) -> float:
     """dz/da, with the uniform behind z held fixed."""
     if family < LOGNORMAL or is_below(family, z) or is_above(family, z):

@@ -3,6 +3,8 @@
 import math
 
 from .._model.stopping import RUNNING
+from .._numbers import notes
+from .._numbers.notes import Decision
 from .._numbers.uniforms import Stream
 from .boundaries import Boundaries
 from .findings import (
@@ -17,7 +19,7 @@ from .findings import (
     Findings,
     is_at_edge,
 )
-from .interface import Copyable, Pending, Settings
+from .interface import Copyable, Pending, Settings, side_of
 from .pairs import Pair
 from .sampling import Sampler
 
@@ -73,16 +75,27 @@ class Bench:
         return NUDGE * self.gap + 4e-15 * self.time
 
     def reach(self, size: float) -> float:
-        """How far the decision at hand moves if a parameter doubles. Drops rounding errors."""
+        """How far the decision at hand moves if a parameter doubles. Drops what is only
+        rounding in numbers of this size."""
         reach = 0.0
         for lane in range(self.settings.lanes):
             distance = abs(self.weights[lane]) * self.settings.scales[lane]
-            if not distance > 1e-11 * (size + self.time):
+            if not distance > 1e-11 * size:
                 self.weights[lane] = 0.0
             elif distance > reach:
                 reach = distance
                 self.steepest = lane
         return reach
+
+    def take_slope(self, decision: Decision) -> float:
+        """Make a decision the one at hand, and return its reach."""
+        for lane in range(self.settings.lanes):
+            self.weights[lane] = decision.slope[lane]
+        return self.reach(1e-3 if decision.kind == notes.OUTCOME else decision.size + self.time)
+
+    def is_tie(self, margin: float, rounding: float, reach: float) -> bool:
+        """Late in a long run, chance alone will bring some margin within rounding of zero."""
+        return abs(margin) <= rounding and rounding * self.world.fired < 1e-4 * reach
 
     def scale_weights(self, factor: float) -> None:
         for lane in range(self.settings.lanes):
@@ -147,10 +160,11 @@ class Bench:
     def discount(self, noise: float) -> float:
         return (1.0 + 1e8 * noise / self.gap) * (1.0 + 0.002 * self.pair.cost)
 
-    def window(self, world: Copyable, reach: float) -> float:
+    def window(self, world: Copyable, reach: float, site: int, margin: float) -> float:
         """The margin within which the decision at hand is a near miss.
 
-        It narrows where sliding would shuffle the event list, which ``world`` has sorted.
+        It narrows where sliding would shuffle the event list, and where the site's margins on
+        that side are mostly small.
         """
         lane, count = self.steepest, world.sort()
         fraction = NEAR if self.settings.is_thorough else WIDE
@@ -161,7 +175,8 @@ class Bench:
             drift = abs(self.other.slope[lane] - first) * self.settings.scales[lane]
             if self.time > 0.0 and fraction * drift > 0.5 * self.gap * (count + 1):
                 fraction = 0.5 * self.gap * (count + 1) / drift
-        return fraction * reach
+        typical = self.settings.margins[side_of(site, margin)]
+        return min(fraction * reach, 0.25 * typical) if typical > 0.0 else fraction * reach
 
     def slide(self, world: Copyable, distance: float, keeps_order: bool) -> float:
         """Put a world where it would be with the steepest lane's parameter changed.

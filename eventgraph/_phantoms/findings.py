@@ -1,7 +1,9 @@
 """What the pairs have shown: corrections to add, and the largest jump of each kind. Kernel code."""
 
+import math
+
 from .._model.tallies import FIRST_MEASURE
-from .interface import SITES, Copyable, Settings
+from .interface import SITES, Copyable, Settings, side_of
 
 # Kinds of jump. These are corrected exactly:
 THRESHOLD = 0
@@ -18,11 +20,12 @@ NEAR_EDGE = 8
 TIE = 9
 TIED_RACE = 10
 UNTESTED = 11
-KINDS = 12
+UNSEEN_EDGE = 12  # a near miss that EDGE should have counted; it matters only if that saw none
+KINDS = 13
 
 
 def is_at_edge(kind: int) -> bool:
-    return kind in (EDGE, LAST_RACE, NEAR_EDGE)
+    return kind in (EDGE, LAST_RACE, NEAR_EDGE, UNSEEN_EDGE)
 
 
 class Findings:
@@ -32,8 +35,8 @@ class Findings:
     # By kind, lane and measure, for the whole batch.
     sizes: list[float]
     sites: list[int]
-    # By site, for the whole batch.
-    margin_sums: list[float]
+    # By side of a site, for the whole batch.
+    margin_sums: list[float]  # of their logarithms
     margin_counts: list[float]
     drifts: list[float]  # by lane, the largest G of an event, times its parameter
     above: list[float]
@@ -71,6 +74,11 @@ class Findings:
             if weights[lane] != 0.0 and size > self.sizes[i]:
                 self.sizes[i] = size
                 self.sites[i] = site
+
+    def note_margin(self, site: int, margin: float) -> None:
+        if 0.0 < abs(margin) < math.inf:
+            self.margin_sums[side_of(site, margin)] += math.log2(abs(margin))
+            self.margin_counts[side_of(site, margin)] += 1.0
 
     def note_drift(self, slope: list[float]) -> None:
         for lane in range(self.settings.lanes):

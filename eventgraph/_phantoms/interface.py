@@ -53,7 +53,8 @@ class Copyable(Protocol):
 
     def next_time(self) -> float: ...
 
-    def tally_until(self, time: float) -> None: ...
+    def catch_up(self, time: float) -> None:
+        """Bring the measures over time up to date, or fail."""
 
     def set_period(self, warmup: float, horizon: float) -> None: ...
 
@@ -124,13 +125,14 @@ class Settings:
     count: int  # at which the run ends, as in `eg.after`
     last_counts: int  # how many before the end are always looked at
     does_count_matter: bool
+    has_finals: bool
     has_predicate: bool
     may_decide: bool  # False if the model is known never to compare or round a dual
     has_edges: bool  # whether a measure can jump as an event crosses the end of the run
     first_replication: int  # of the whole job
     effort: float  # events of phantoms for each event of the run
     burst: float  # more of the same, early in the run
-    margins: list[float]  # each site's typical margin, or 0 if it is unknown
+    margins: list[float]  # by `side_of`, the typical size of a margin, or 0 if it is unknown
 
 
 # Kinds of measure.
@@ -138,6 +140,10 @@ OVER_TIME = 0
 SUM = 1
 AVERAGE = 2
 FINAL = 3
+
+
+def side_of(site: int, margin: float) -> int:
+    return (2 * site + (1 if margin > 0.0 else 0)) % SITES
 
 
 def is_close(a: float, b: float, tolerance: float) -> bool:

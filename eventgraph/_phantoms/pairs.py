@@ -38,7 +38,7 @@ class Pair:
     weight: float  # makes up for the pairs that were ended at random
     # a less b: in the ledger's entries, and then, if they reach the end, in the measures.
     difference: list[float]
-    banked: list[float]
+    banked: list[float]  # the same, as it last stood
     sizes: list[float]  # of the jump in each measure
     cost: float
     is_measured: bool  # the phantoms parted in the final measures, which have filled the rows
@@ -60,7 +60,7 @@ class Pair:
         self.random = random
         self.coupling = Coupling()
         self.difference = [0.0] * (settings.ledger + settings.measures)
-        self.banked = [0.0] * settings.ledger
+        self.banked = [0.0] * (settings.ledger + settings.measures)
         self.sizes = [0.0] * settings.measures
         self.a_row = [0.0] * settings.row_width
         self.b_row = [0.0] * settings.row_width
@@ -94,7 +94,7 @@ class Pair:
                 if self.have_met():
                     has_drifted = self.bank(max(a.now, b.now))
                     if not keeps_streams or self.may_stop(has_drifted):
-                        self.size_up_finals(False)
+                        self.settle_finals()
                         return True
             time = self.next_time()
             if a.status > ENDED or b.status > ENDED:
@@ -105,7 +105,9 @@ class Pair:
                 return self.close()
             if age >= stage:
                 stage = 2 * age
-                if not self.survives(age, self.bank(max(a.now, b.now)) or a.fired != b.fired):
+                is_lively = self.bank(max(a.now, b.now)) or a.fired != b.fired
+                self.bank_finals()
+                if not self.survives(age, is_lively):
                     self.aligned -= 10 if keeps_streams and age > LONG else 0
                     return True
             is_in_step = self.live_through(time + tolerance)
@@ -113,10 +115,10 @@ class Pair:
     def begin(self) -> None:
         self.weight = 1.0
         self.cost = 4.0 + 0.5 * self.a.size()
-        for i in range(self.settings.ledger):
+        for i in range(self.settings.ledger + self.settings.measures):
             self.difference[i] = self.banked[i] = 0.0
         for m in range(self.settings.measures):
-            self.difference[self.settings.ledger + m] = self.sizes[m] = 0.0
+            self.sizes[m] = 0.0
 
     def next_time(self) -> float:
         """Also ends a phantom whose time is up, but not one that is merely idle until then:
@@ -174,9 +176,9 @@ class Pair:
 
     def catch_up(self, time: float) -> None:
         if self.a.status == RUNNING:
-            self.a.tally_until(min(time, self.a.horizon))
+            self.a.catch_up(min(time, self.a.horizon))
         if self.b.status == RUNNING:
-            self.b.tally_until(min(time, self.b.horizon))
+            self.b.catch_up(min(time, self.b.horizon))
 
     def bank(self, time: float) -> bool:
         """Count what the ledgers have drifted apart since last time, and say if they have."""
@@ -187,24 +189,43 @@ class Pair:
             if abs(apart) < 1e-13 * abs(self.a.entry(i)):
                 apart = 0.0
             has_drifted = has_drifted or abs(apart - self.banked[i]) > self.tolerance
-            self.difference[i] += self.weight * (apart - self.banked[i])
-            self.banked[i] = apart
+            self.enter(i, apart)
         for m in range(self.settings.measures):
             self.sizes[m] = max(self.sizes[m], abs(self.banked[2 * m]))
             if self.settings.kinds[m] == AVERAGE and self.banked[2 * m + 1] != 0.0:
                 self.sizes[m] = 1e30
         return has_drifted
 
-    def size_up_finals(self, is_over: bool) -> None:
-        differs = is_over
+    def enter(self, column: int, apart: float) -> None:
+        self.difference[column] += self.weight * (apart - self.banked[column])
+        self.banked[column] = apart
+
+    def do_sums_differ(self) -> bool:
         for i in range(2 * self.settings.measures, self.settings.ledger):
-            differs = differs or self.banked[i] != 0.0
-        if differs:
-            is_known = is_over or (self.a.report(self.a_row, 0) and self.b.report(self.b_row, 0))
+            if self.banked[i] != 0.0:
+                return True
+        return False
+
+    def measure(self) -> bool:
+        return self.a.report(self.a_row, 0) and self.b.report(self.b_row, 0)
+
+    def bank_finals(self) -> None:
+        """Count the final measures as they stand, in case this is as far as the pair gets."""
+        if self.settings.has_finals and self.measure():
+            is_in_ledger = self.do_sums_differ()
             for m in range(self.settings.measures):
-                if is_over or self.settings.kinds[m] == FINAL:
-                    apart = self.apart(m) if is_known else 1e30
-                    self.sizes[m] = max(self.sizes[m], abs(apart))
+                if self.settings.kinds[m] == FINAL:
+                    self.sizes[m] = max(self.sizes[m], abs(self.apart(m)))
+                    self.enter(self.settings.ledger + m, 0.0 if is_in_ledger else self.apart(m))
+
+    def settle_finals(self) -> None:
+        """The pair has met, so final measures can differ only through the ledger."""
+        differ = self.do_sums_differ()
+        is_known = differ and self.measure()
+        for m in range(self.settings.measures):
+            if self.settings.kinds[m] == FINAL:
+                self.sizes[m] = abs(self.apart(m)) if is_known else 1e30 if differ else 0.0
+                self.enter(self.settings.ledger + m, 0.0)
 
     def apart(self, measure: int) -> float:
         apart = self.a_row[FIRST_MEASURE + measure] - self.b_row[FIRST_MEASURE + measure]
@@ -212,16 +233,18 @@ class Pair:
 
     def close(self) -> bool:
         """Both have ended, so the measures' own difference replaces the ledgers'."""
-        if not (
-            self.is_measured or (self.a.report(self.a_row, 0) and self.b.report(self.b_row, 0))
-        ):
+        if not (self.is_measured or self.measure()):
             return False
         self.bank(0.0)
-        self.size_up_finals(True)
+        ends_apart = not is_close(self.a.now, self.b.now, self.tolerance)
         for i in range(self.settings.ledger):
-            self.difference[i] -= self.weight * self.banked[i]
+            self.enter(i, 0.0)
         for m in range(self.settings.measures):
-            self.difference[self.settings.ledger + m] = self.weight * self.apart(m)
+            self.enter(self.settings.ledger + m, self.apart(m))
+            if self.settings.kinds[m] == FINAL:
+                self.sizes[m] = abs(self.apart(m))
+            elif ends_apart:  # then a rate differs, though its tally may not
+                self.sizes[m] = max(self.sizes[m], abs(self.apart(m)) * self.a.now)
         return True
 
     def synchronise(self) -> None:

@@ -10,7 +10,7 @@ from sortedcontainers import SortedList
 
 from .._model.plan import Plan
 from .._model.reach import ATOMS
-from .._model.stopping import Stop
+from .._model.stopping import FAILED, Stop
 from .._numbers.dual import SLIDE, Dual, Tangent, lane_of, value_of
 from .._numbers.notes import Notes
 from .._numbers.uniforms import Coupling
@@ -63,6 +63,12 @@ class CopyableWorld(World):
         self.events.at_once.extend((*e[:4], _copy(e[4], memo)) for e in at_once)
         for entry in later:
             self.events.add((*entry[:4], _copy(entry[4], memo)))
+
+    def catch_up(self, time: float) -> None:
+        try:
+            self.tally_until(time)
+        except Exception:
+            self.status = FAILED
 
     def size(self) -> int:
         return len(self.events) + max(0, self._items() - self._items_at_start)

@@ -4,8 +4,12 @@ import math
 
 from .._numbers import variates
 from .bench import NEAR, WIDE, Bench, kernel
-from .findings import EDGE, LAST_RACE, NEAR_EDGE, NEAR_RACE, RACE, RATE, TIED_RACE
+from .findings import EDGE, LAST_RACE, NEAR_EDGE, NEAR_RACE, RACE, RATE, TIED_RACE, UNSEEN_EDGE
 from .interface import NO_CLOCK, Copyable, Pending, Settings
+
+# The spread of a delay, in mean times between events.
+SHARP = 0.003
+DOUBTFUL = 0.2
 
 
 class Races:
@@ -25,7 +29,19 @@ class Races:
         self.still = [0.0] * bench.settings.lanes
 
     def has_clock(self, pending: Pending) -> bool:
-        return pending.family != NO_CLOCK and self.settings.opaque[pending.event] == 0
+        """A delay that hardly varies has a hazard too sharp to be sampled."""
+        is_known = pending.family != NO_CLOCK and self.settings.opaque[pending.event] == 0
+        return is_known and not self.is_sharper(pending, SHARP)
+
+    def is_sharper(self, pending: Pending, gaps: float) -> bool:
+        spread = pending.scale * variates.spread(pending.family, pending.a, pending.b)
+        return spread < gaps * self.bench.gap
+
+    def is_blind_to(self, pending: Pending) -> bool:
+        """Whether near misses must stand in for its hazard. A check also doubts a sharp one."""
+        if not self.has_clock(pending):
+            return True
+        return not self.settings.is_thorough and self.is_sharper(pending, DOUBTFUL)
 
     def is_thinned(self, pending: Pending) -> bool:
         is_exponential = pending.family == variates.EXPONENTIAL
@@ -48,7 +64,7 @@ class Races:
             for lane in range(self.settings.lanes):
                 self.bench.weights[lane] = rival.slope[lane] - first.slope[lane]
             is_new = self.bench.boundaries.is_new(rival.time - first.time, self.bench.weights)
-            if is_new and not (self.has_clock(first) or self.has_clock(rival)):
+            if is_new and self.is_blind_to(first) and self.is_blind_to(rival):
                 self.near_race(site, i)
 
     def race(self, kind: int, site: int, index: int, slope: list[float], share: float) -> None:
@@ -85,11 +101,17 @@ class Races:
     def near_race(self, site: int, index: int) -> None:
         bench, pair = self.bench, self.bench.pair
         margin = self.rival.time - self.first.time
-        reach = bench.reach(0.0)
+        reach = bench.reach(bench.time)
+        if reach > 0.0:
+            bench.findings.note_margin(site, margin)
         if not margin < WIDE * reach:
             return
-        window = min(bench.window(self.world, reach), 0.5 * bench.gap)
-        kind = TIED_RACE if margin < bench.nudge() else NEAR_RACE
+        window = min(bench.window(self.world, reach, site, margin), 0.5 * bench.gap)
+        kind = (
+            TIED_RACE
+            if bench.is_tie(margin, 1e-13 * bench.gap + 4e-15 * bench.time, reach)
+            else NEAR_RACE
+        )
         chance = bench.takes(kind, site, reach / window) if margin < window else 0.0
         if chance > 0.0 and not self.commute(kind, site, index):
             distance = -margin / bench.weights[bench.steepest]
@@ -131,7 +153,7 @@ class Races:
         bench, first = self.bench, self.first
         for lane in range(self.settings.lanes):
             bench.weights[lane] = -first.scale_slope[lane]
-        chance = bench.takes(RATE, first.event, bench.reach(-bench.time) / first.scale)
+        chance = bench.takes(RATE, first.event, bench.reach(0.0) / first.scale)
         if chance > 0.0:
             bench.scale_weights(1.0 / (first.scale * chance))
             bench.pair.copy_from(self.world)
@@ -158,17 +180,18 @@ class Races:
         """The next event has no clock, but might have fallen outside the measured period."""
         bench, first, world = self.bench, self.first, self.world
         world.read(0, first)
-        if self.has_clock(first) or time <= world.opening:
-            return
         bench.look_at(time, 1.0)
+        if time <= world.opening or not self.is_blind_to(first):
+            return
         for lane in range(self.settings.lanes):
             bench.weights[lane] = first.slope[lane]
-        reach = bench.reach(0.0)
+        reach = bench.reach(bench.time)
         window = NEAR * min(reach, world.horizon - world.warmup)
         is_warmup = world.warmup > 0.0 and time - world.warmup < window
         margin = time - world.warmup if is_warmup else max(0.0, world.horizon - time)
         site = self.edge_site(first, is_warmup)
-        chance = bench.takes(NEAR_EDGE, site, reach / window) if margin < window else 0.0
+        kind = UNSEEN_EDGE if self.has_clock(first) else NEAR_EDGE
+        chance = bench.takes(kind, site, reach / window) if margin < window else 0.0
         if chance > 0.0:
             bench.scale_weights(kernel(margin, window) / chance)
             nudge = bench.nudge() + 2e-12 * time
@@ -179,4 +202,4 @@ class Races:
             else:
                 bench.pair.a.set_period(world.warmup, time - nudge)
                 bench.pair.b.set_period(world.warmup, time + nudge)
-            bench.compare(NEAR_EDGE, site, world.fired, nudge, nudge)
+            bench.compare(kind, site, world.fired, nudge, nudge)

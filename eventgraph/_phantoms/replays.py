@@ -6,7 +6,7 @@ from .._model.stopping import ENDED
 from .._numbers.notes import COMPARISON, DISCRETE, STEP, Notes
 from .._numbers.variates import is_above, is_below
 from .interface import Copyable, Settings
-from .pairs import CHUNK
+from .pairs import CHUNK, Pair
 
 LOOK_BACK = 16  # draws that a margin is tested for depending on
 
@@ -17,7 +17,9 @@ class Probe:
     instant: int
     draw: int
     room: int
+    step: float
     slopes: list[float]  # NaN where the response is not linear
+    linear: int  # how many come before the first such
 
 
 class Replays:
@@ -103,10 +105,10 @@ class Replays:
                     probe.slopes[i] = (
                         self.if_linear(i, probe.slopes[i], step) if i < agreed else math.nan
                     )
-        for i in range(count):  # noqa: SIM110
-            if probe.slopes[i] != probe.slopes[i]:
-                return False
-        return True
+        probe.step, probe.linear = step, 0
+        while probe.linear < count and not math.isnan(probe.slopes[probe.linear]):
+            probe.linear += 1
+        return probe.linear == count
 
     def if_linear(self, index: int, slope: float, step: float) -> float:
         change = self.replayed.decisions[index].margin - self.notes.decisions[index].margin
@@ -116,16 +118,15 @@ class Replays:
     def rounding(self, index: int) -> float:
         return 2e-15 * (self.notes.decisions[index].size + self.before.now)
 
-    def draw_behind(self, index: int) -> int:
-        """The last draw on which a margin depends, if it and those before it do so linearly."""
-        draws = self.notes.decisions[index].draws
-        for back in range(min(draws, LOOK_BACK)):
-            draw = draws - 1 - back
-            if self.notes.draws[draw].family != DISCRETE:
-                slopes = self.probe(draw).slopes
-                is_linear = slopes[index] != 0.0
-                for i in range(index + 1):
-                    is_linear = is_linear and slopes[i] == slopes[i]
-                if is_linear:
-                    return draw
-        return -1
+    def slope(self, draw: int, index: int) -> float:
+        """Of a margin by a draw; or 0, unless it and the margins before it are linear in that."""
+        if self.notes.draws[draw].family == DISCRETE:
+            return 0.0
+        probe = self.probe(draw)
+        return probe.slopes[index] if index < probe.linear else 0.0
+
+    def part(self, pair: Pair, draw: int, in_a: float, in_b: float) -> None:
+        """Have the phantoms live the instant with these values for a draw."""
+        pair.copy_from(self.before)
+        self.live(pair.a, self.replayed, draw, in_a, pair.a_row)
+        self.live(pair.b, self.replayed, draw, in_b, pair.b_row)

@@ -25,7 +25,6 @@ class World:
         self.params = params
         self.stop = stop
         self.state_class = state_class(plan.graph._state, params)
-        self.error: SimulationError | None = None
         # Instants to let pass, by their first event, before pausing for the phantoms.
         self.patience: list[int] = [2**62] * len(plan.vertices)
         # Whether a cancelling edge has had to choose among several of an event.
@@ -40,6 +39,7 @@ class World:
 
     def restart(self, seed: int, replication: int) -> None:
         self.status = RUNNING
+        self.error: SimulationError | None = None
         self.now = 0.0
         self.delays = 0.0  # their sum tells phantoms whether they have scheduled alike
         self.fired = self.counted = self.scheduled = 0
@@ -98,6 +98,7 @@ class World:
                     events.forget(entry)
                 self.fire(entry)
         except Exception as error:
+            self.status = FAILED
             self._fail(error)
         return self.status
 
@@ -268,7 +269,6 @@ class World:
         values = dict(zip(own, self.firing[4], strict=False))
         values |= {name: getattr(self.s, name, None) for name in self.plan.own_variables}
         shown = ", ".join(f"{name}={_SHORT.repr(value_of(x))}" for name, x in values.items())
-        self.status = FAILED
         self.error = SimulationError(
             f"At time {self.now:g}, in {self.doing.where}: {problem}"
             + (shown and f"\nValues: {shown}")
@@ -277,7 +277,7 @@ class World:
 
     def failure(self) -> SimulationError:
         """The error to raise when the status is none of running, paused and ended."""
-        if self.status == FAILED and self.error is not None:
+        if self.error is not None:
             return self.error
         event = self.plan.vertices[self.firing[3]].event.name
         return self.stop.limit_error(self.status, self.now, event)

@@ -1,0 +1,127 @@
+"""A margin that is linear in a draw of its instant, whose density is the weight. Kernel code."""
+
+import math
+
+from .._numbers import variates
+from .._numbers.notes import COMPARISON, STEP
+from .bench import Bench
+from .findings import THRESHOLD
+from .replays import LOOK_BACK, Replays
+
+# Relative to the draw. Boundaries closer than this, as of `x > 0` and `x > 1e-9`, count as one.
+NUDGE = 1e-7
+
+
+class CriticalDraws:
+    bench: Bench
+    replays: Replays
+    index: int  # of the decision at hand
+    # The values of the draw at hand that would lead to it.
+    low: float
+    high: float
+
+    def __init__(self, bench: Bench, replays: Replays) -> None:
+        self.bench = bench
+        self.replays = replays
+
+    def inspect(self, index: int) -> bool:
+        """False if no draw will serve. Where several do, they share the boundary."""
+        self.index = index
+        draws = self.replays.notes.decisions[index].draws
+        total = 0.0
+        for number in range(max(0, draws - LOOK_BACK), draws):
+            total += self.sway(number, self.replays.slope(number, index))
+        for number in range(max(0, draws - LOOK_BACK), draws):
+            sway = self.sway(number, self.replays.slope(number, index))
+            if sway > 0.0:
+                self.flip_by(number, sway / total)
+        return total > 0.0
+
+    def sway(self, number: int, slope: float) -> float:
+        """How much of the margin's variance a draw explains."""
+        draw = self.replays.notes.draws[number]
+        spread = slope * variates.spread(draw.family, draw.a, draw.b)
+        return spread * spread
+
+    def flip_by(self, number: int, likely_share: float) -> None:
+        bench, replays, index = self.bench, self.replays, self.index
+        decision, draw = replays.notes.decisions[index], replays.notes.draws[number]
+        slope = replays.slope(number, index)
+        critical = draw.value - decision.margin / slope
+        density = self.density(number, critical) / abs(slope)
+        reach = bench.take_slope(decision)
+        chance = bench.takes(THRESHOLD, decision.site, density * reach * max(likely_share, 0.1))
+        if chance == 0.0:
+            return
+        scale = max(abs(critical), variates.spread(draw.family, draw.a, draw.b))
+        nudge = NUDGE * scale + 4.0 * replays.rounding(index) / abs(slope)
+        inwards = nudge if draw.value > critical else -nudge
+        if not self.is_reached(number, critical + inwards):
+            return
+        near = replays.replayed.decisions[index].margin
+        bench.take_slope(replays.replayed.decisions[index])
+        share = self.share(number, critical + inwards, near) if likely_share < 1.0 else 1.0
+        critical += inwards - near / slope
+        # If an earlier decision flips here too, its own pair has both flips in it.
+        if share > 1e-9 and self.is_reached(number, critical - inwards):
+            bench.scale_weights(share * density / chance)
+            upwards = nudge if slope > 0.0 else -nudge
+            replays.part(bench.pair, number, critical + upwards, critical - upwards)
+            noise = NUDGE * bench.gap
+            bench.compare(THRESHOLD, decision.site, replays.before.fired, nudge * abs(slope), noise)
+
+    def is_reached(self, number: int, value: float) -> bool:
+        self.replays.replay(number, value)
+        return self.replays.agreed() > self.index
+
+    def share(self, number: int, value: float, margin: float) -> float:
+        """A draw's share at a point on the boundary, where in a product the others have none."""
+        replays, index = self.replays, self.index
+        own = self.sway(number, replays.slope(number, index))
+        total = own
+        draws = replays.notes.decisions[index].draws
+        for other in range(max(0, draws - LOOK_BACK), draws):
+            if other != number and replays.slope(other, index) != 0.0:
+                step = replays.probe(other).step
+                replays.replayed.force_also(other, replays.notes.draws[other].value + step)
+                slope = replays.slope(other, index)
+                if self.is_reached(number, value):
+                    slope = (replays.replayed.decisions[index].margin - margin) / step
+                replays.replayed.force_also(-1, 0.0)
+                total += self.sway(other, slope)
+        return own / total
+
+    def density(self, number: int, critical: float) -> float:
+        """Of the draw at its critical value, given that the decision was reached."""
+        replays, index = self.replays, self.index
+        decision, draw = replays.notes.decisions[index], replays.notes.draws[number]
+        self.low, self.high = -math.inf, math.inf
+        for i in range(index):
+            self.confine(number, i)
+        if decision.kind == STEP and decision.margin > 0.0:
+            self.confine(number, index + 1)
+        slack = 1e-12 * abs(critical)
+        if not self.low + slack < critical < self.high - slack:
+            return 0.0
+        family, a, b = draw.family, draw.a, draw.b
+        # At the very end of the draw's range, take the derivative from the side that has one.
+        inside = critical + (1e-9 if draw.value > critical else -1e-9)
+        is_outside = variates.is_below(family, critical) or variates.is_above(family, critical)
+        density = variates.density(family, a, b, inside if is_outside else critical)
+        if decision.kind == STEP:  # it is found from the values on either side of it
+            density *= 0.5
+            self.confine(number, index)
+        likelihood = variates.survival(family, a, b, self.low) - variates.survival(
+            family, a, b, self.high
+        )
+        return density / likelihood if likelihood > 0.0 else 0.0
+
+    def confine(self, number: int, index: int) -> None:
+        decision = self.replays.notes.decisions[index]
+        z, slope = self.replays.notes.draws[number].value, self.replays.probe(number).slopes[index]
+        if slope != 0.0 and decision.kind in (COMPARISON, STEP):
+            flip = z - decision.margin / slope
+            if flip < z:
+                self.low = max(self.low, flip)
+            else:
+                self.high = min(self.high, flip)
