@@ -140,6 +140,57 @@ def late_review():
     return g
 
 
+def daily_deliveries():
+    """Each day's sales are ordered at its end, and come in just as a later day ends."""
+    g = empty("Deliveries", {"lead": 2.0, "gap": 1.0}, {"stock": 0, "sold": 0})
+
+    @g.event
+    def sell(s):
+        s.stock, s.sold = s.stock - 1, s.sold + 1
+
+    @g.event
+    def review(s, day): ...
+
+    @g.event
+    def deliver(s, amount):
+        s.stock += amount
+
+    def sales(s):
+        amount, s.sold = s.sold, 0
+        return amount
+
+    g.edge("run", sell, delay=lambda s: s.random.gamma(1.0, s.gap))
+    g.edge(sell, sell, delay=lambda s: s.random.gamma(1.0, s.gap))
+    g.edge("run", review, delay=1, passing={"day": 1})
+    g.edge(review, review, delay=1, passing={"day": lambda s, day: day + 1})
+    g.edge(review, deliver, delay=lambda s: s.lead, passing={"amount": sales})
+    g.time_average("stock", lambda s: s.stock)
+    g.total("sales", at=sell)
+    return g
+
+
+def closing_time():
+    g = empty("Closing", {"gap": 10.0, "close": 480.0}, {})
+    g.event(lambda s: None, name="arrive")
+    gap = lambda s: s.random.exponential(s.gap)  # noqa: E731
+    g.edge("run", "arrive", delay=gap)
+    g.edge("arrive", "arrive", when=lambda s: s.now < s.close, delay=gap)
+    g.total("seen", at="arrive", when=lambda s: s.now < s.close)
+    return g
+
+
+def late_verdict():
+    """One decision in a long run, which only a final measure shows."""
+    g = empty("Late verdict", {"limit": 0.7}, {"passed": False})
+    g.event(lambda s: None, name="tick")
+    g.event(lambda s: setattr(s, "passed", s.random.exponential() > s.limit), name="test")
+    g.edge("run", "tick")
+    g.edge("tick", "tick", delay=1)
+    g.edge("run", "test", delay=1000.5)
+    g.final("passed", lambda s: 1e6 + s.passed)
+    return g
+
+
 def fifo(params, service, size=lambda s: 0.0, room=math.inf):
     """A single server. Each customer carries an arrival time, and a ``size`` drawn on arrival."""
     g = empty(
@@ -414,6 +465,62 @@ CASES = {
     ),
     "one boundary tested twice": Case(
         late_review, "low", "s", slope(lambda x: 0.5 / (1 + (20 - x) / 4), 10.0)
+    ),
+    "events due together": Case(
+        daily_deliveries,
+        "stock",
+        "lead",
+        -8 / 10.5,
+        options={"until": 10.5, "replications": 2000},
+        status="smooth",
+    ),
+    "a tick on each edge": Case(
+        daily_deliveries,
+        "sales",
+        "gap",
+        -3.0,
+        options={"until": 5, "warmup": 2, "replications": 5000},
+    ),
+    "closing time": Case(closing_time, "seen", "close", 0.1, "approximate", _short(15_000)),
+    "one late decision": Case(
+        late_verdict, "passed", "limit", -math.exp(-0.7), options={"until": 3000}
+    ),
+    "a threshold on a kink": Case(
+        lambda: one_draw(lambda s: (lambda y: max(y, 0) + (y < s.x))(s.random.normal()), 0.0),
+        "value",
+        "x",
+        stats.norm.pdf(0),
+        options=_short(2000),
+    ),
+    "a product of draws": Case(
+        lambda: one_draw(
+            lambda s: (s.x - s.random.exponential()) * s.random.uniform(10, 20) > 0, 1.0
+        ),
+        "value",
+        "x",
+        math.exp(-1),
+        options=_short(100),
+    ),
+    "a narrow last draw": Case(
+        lambda: one_draw(lambda s: s.random.normal(s.x) + s.random.normal(0, 1e-6) > 1, 0.5),
+        "value",
+        "x",
+        stats.norm.pdf(0.5),
+        options=_short(100),
+    ),
+    "a guard after a clip": Case(
+        lambda: one_draw(lambda s: max(0, s.random.normal(s.x)) > 1e-9, 0.5),
+        "value",
+        "x",
+        stats.norm.pdf(0.5),
+        options=_short(100),
+    ),
+    "the end of a range": Case(
+        lambda: one_draw(lambda s: s.random.random() < s.x, 1.0),
+        "value",
+        "x",
+        1.0,
+        options=_short(100),
     ),
     "counters in the state": Case(counted_losses, "fraction", "service", slope(_FULL, 0.9)),
     "stored service time": Case(

@@ -24,7 +24,12 @@ def test_both_executors_give_the_same_samples(name):
 
 
 def test_the_catalogue_lists_every_graph():
-    assert set(models.__all__) == {*models.CATALOGUE, "CATALOGUE", "exact", "retrospective_inventory"}
+    assert set(models.__all__) == {
+        *models.CATALOGUE,
+        "CATALOGUE",
+        "exact",
+        "retrospective_inventory",
+    }
     for name, factory in models.CATALOGUE.items():
         assert factory is getattr(models, name)
         assert factory.__doc__.splitlines()[0].endswith(".")

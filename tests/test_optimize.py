@@ -282,3 +282,16 @@ def test_a_nan_objective_is_an_error():
 def test_bad_arguments(options, message):
     with pytest.raises(eg.ModelError, match=message):
         search(bowl(), **{"over": {"x": (0, 10)}} | options)
+
+
+@pytest.mark.parametrize("derivatives", ["auto", "fd"])
+def test_a_count_is_refused(derivatives):
+    with pytest.raises(eg.ModelError, match=r"'servers' is used as a count.*eg.sweep"):
+        eg.optimize(
+            eg.models.multi_server_queue(),
+            minimize=lambda m: m.queue + m.servers,
+            over={"servers": (2, 8)},
+            until=300,
+            derivatives=derivatives,
+            seed=1,
+        )

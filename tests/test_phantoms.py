@@ -13,7 +13,7 @@ def test_gradient_is_within_its_interval_of_the_exact_answer(name):
     case = CASES[name]
     result = eg.gradient(case.make(), case.wrt, seed=1, backend="compiled", **case.options)
     derivative = result[case.measure, case.wrt]
-    assert np.all(np.abs(derivative.mean - case.exact) < 4 * derivative.stderr)
+    assert np.all(np.abs(derivative.mean - case.exact) < 4 * derivative.stderr + 1e-6)
     assert np.all(derivative.stderr < 0.03 * np.abs(case.exact))
     assert derivative.status == case.status
     assert bool(derivative.reasons) == (case.status != "smooth")

@@ -164,6 +164,12 @@ def test_noise_from_stretching_the_clock_is_pointed_out():
     assert by_count["number", "gap"].stderr < by_time["number", "gap"].stderr / 2
 
 
+def test_a_delay_of_zero_does_not_hide_its_jumps():
+    g = loss_queue(room=1, service=0.0, law=lambda s: s.service)
+    with pytest.warns(eg.BiasWarning, match="service is 0, and just above that"):
+        assert eg.gradient(g, "service", until=1000, seed=1)["losses", "service"].status == "biased"
+
+
 def servers_by_parameter():
     g = eg.EventGraph("Count", {"servers": 2}, {"n": 0})
     g.event(lambda s: None, name="run")

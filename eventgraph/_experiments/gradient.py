@@ -13,6 +13,7 @@ from .._model.stopping import MAX_PENDING, Until
 from .._model.values import as_number
 from .differences import differences
 from .estimates import Derivative, worst
+from .inquiry import Inquiry
 from .job import Job, prepare
 from .precision import MAX_REPLICATIONS, Goal, Precision, goal_for, reach
 from .progress import Progress, equal_parts
@@ -20,11 +21,11 @@ from .replications import Replicated, replicate
 from .results import Result
 from .simulate import REPLICATIONS, summarise, warn_of_gaps
 from .singularities import check_finite
-from .verdicts import Verdict, differentiate
+from .verdicts import Verdict
 
 METHODS = ("auto", "ipa", "fd")
 _MAX_LANES = 64  # in one run; wider tangents are slow to compile
-_COST = {"auto": 40, "ipa": 15}  # of a short run in Python, in plain runs
+_COST = {"auto": 80, "ipa": 20}  # of a short run in Python, in plain runs
 _FIRST_PASS = 0.4  # of the progress bar, where a second may follow
 
 
@@ -145,7 +146,7 @@ def _in_groups(
         group = lanes[start : start + _MAX_LANES]
         shares = (_FIRST_PASS, 1.0) if corrects else (1.0,)
         progress.delegate((start + share * len(group)) / len(lanes) for share in shares)
-        last, by_measure = differentiate(job, group, corrects, indices, workers)
+        last, by_measure = Inquiry(job, group, indices, workers, corrects).run()
         check_finite(last, indices)
         verdicts |= dict(zip(group, map(list, zip(*by_measure, strict=True)), strict=True))
         if last.done.is_interrupted and len(verdicts) < len(lanes):

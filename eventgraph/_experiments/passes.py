@@ -20,6 +20,7 @@ from .._phantoms.findings import KINDS
 from .._phantoms.relevance import Relevance, relevance
 from .._tracing.cache import cached_trace
 from .._tracing.symbols import Untraceable
+from .chunks import Chunk
 from .job import Job
 from .replications import Replicated, plain_batch, replicate
 
@@ -73,9 +74,17 @@ class Pass(Columns):
 
     def __init__(self, done: Replicated) -> None:
         super().__init__(done.job.graph, done.rows)
+        assert done.job.graph._derivation is not None
         self.done = done
+        self.graph = done.job.graph._derivation.original
         if done.chunks[0].findings is not None:
             self.take_in(*(chunk.findings for chunk in done.chunks))
+
+    def keep(self, indices: list[int]) -> None:
+        """Drop all but these replications, which are those that a later pass finished."""
+        rows = self.rows[np.isin(self.done.indices, indices)]
+        self.done = Replicated(self.done.job, [Chunk(indices[0], rows)], is_interrupted=True)
+        Columns.__init__(self, self.done.job.graph, rows)
 
     def take_in(self, *findings: Found) -> None:
         self.found = Found.merged(list(findings))
@@ -86,10 +95,8 @@ class Pass(Columns):
 
     def _least_jumps(self) -> Any:
         """By measure, the difference below which a pair differs only by having been nudged."""
-        assert self.done.job.graph._derivation is not None
-        graph = self.done.job.graph._derivation.original
         fired = self.rows[:, FIRED].mean()
-        kinds = np.array([_KINDS[m.kind] for m in graph._measures.values()])
+        kinds = np.array([_KINDS[m.kind] for m in self.graph._measures.values()])
         amounts = np.where(kinds == interface.FINAL, np.nan_to_num(self.values), self.totals)
         per_event = np.abs(amounts).mean(axis=0) / fired
         unit = np.where(kinds == interface.OVER_TIME, self.rows[:, CLOCK].mean() / fired, 1.0)

@@ -20,7 +20,7 @@ def definitions(source: str) -> dict[int, ast.FunctionDef]:
     """The functions and methods of a module, by the line on which they start."""
     bodies = [n.body if isinstance(n, ast.ClassDef) else [n] for n in ast.parse(source).body]
     functions = [n for body in bodies for n in body if isinstance(n, ast.FunctionDef)]
-    return {(*n.decorator_list, n)[0].lineno: n for n in functions}
+    return {min([n.lineno, *(d.lineno for d in n.decorator_list)]): n for n in functions}
 
 
 @functools.cache

@@ -10,15 +10,16 @@ import numpy as np
 from .._errors import BiasWarning, ModelError, SimulationError, suggest, warn
 from .._experiments.estimates import Estimate
 from .._experiments.gradient import METHODS as DERIVATIVES
-from .._experiments.gradient import cost_of
-from .._experiments.job import prepare
+from .._experiments.gradient import cost_of, estimate
+from .._experiments.job import Job, prepare
 from .._experiments.objectives import Formula
 from .._experiments.progress import Progress
 from .._experiments.replications import replicate
 from .._experiments.simulate import REPLICATIONS, summarise
+from .._experiments.verdicts import ACTS_AS_COUNT
 from .._model.graph import Graph
 from .._model.stopping import MAX_PENDING, Until
-from .._model.values import as_number, as_whole
+from .._model.values import as_number, as_whole, is_real
 from .adaptive import descend
 from .budget import LEAST_RUNS, budget_for, default_runs
 from .history import History
@@ -103,6 +104,7 @@ def optimize(
             "eg.after(...), which sets the budget's unit and the runs that value the answer."
         )
     job = job.sized(min(allowance.runs, 1e9) * cost_of(job, space.names, derivatives))
+    _refuse_counts(job, space.names)
     problem = Problem(job, objective, sign, space, allowance, derivatives, workers)
     problem.best = point
     status: Outcome
@@ -178,6 +180,18 @@ def _check_methods(method: str, derivatives: str, step_size: Any, update_every: 
         raise ModelError("step_size must be above 0.")
     if update_every is not None:
         as_whole("update_every", update_every)
+
+
+def _refuse_counts(job: Job, names: tuple[str, ...]) -> None:
+    """An int may be a float typed without its point, so see how the model uses it."""
+    for name in (name for name in names if not is_real(job.params[name])):
+        with contextlib.suppress(SimulationError):  # the search will report it, or step around it
+            result = estimate(job, (name,), "ipa", None, range(2), None)
+            if any(ACTS_AS_COUNT in x for m in result.measures for x in result[m, name].reasons):
+                raise ModelError(
+                    f"{name!r} is used as a count, so there is no derivative to follow. Compare "
+                    f"its values with eg.sweep(g, {name!r}, [...]), and optimise the rest at each."
+                )
 
 
 def _first_sample(problem: Problem, point: Any, is_given: bool) -> Sample:

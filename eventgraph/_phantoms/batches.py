@@ -25,6 +25,7 @@ class Found:
     margin_sums: Any
     margin_counts: Any
     drifts: Any
+    partings: Any
     contested: Any
     aligned: int
     misaligned: int
@@ -39,6 +40,7 @@ class Found:
             sum(p.margin_sums for p in parts),
             sum(p.margin_counts for p in parts),
             np.max([p.drifts for p in parts], axis=0),
+            np.max([p.partings for p in parts], axis=0),
             sum(p.contested for p in parts),
             sum(p.aligned for p in parts),
             sum(p.misaligned for p in parts),
@@ -78,7 +80,7 @@ class EscortedPythonBatch(PythonBatch):
 
     def findings(self) -> Found:
         bench = self._escort.bench
-        names = "sizes", "sites", "margin_sums", "margin_counts", "drifts"
+        names = "sizes", "sites", "margin_sums", "margin_counts", "drifts", "partings"
         arrays = (np.array(getattr(bench.findings, name)) for name in names)
         return Found(
             **dict(zip(names, arrays, strict=True)),

@@ -185,7 +185,11 @@ class Bench:
         """
         lane, other = self.steepest, self.other
         count = world.sort()
-        world.shift_clock(world.slide(lane, distance))
+        shift = edges = world.slide(lane, distance)
+        if world.status == RUNNING and count > 0:
+            world.read(0, other)
+            edges = distance * other.slope[lane]  # so that the next event keeps its side of them
+        world.shift_clock(shift, edges)
         was = due = world.now
         for i in range(count):
             world.read(i, other)

@@ -65,6 +65,7 @@ class EscortedCompiledBatch(CompiledBatch):
             findings.array("margin_sums", SITES).copy(),
             findings.array("margin_counts", SITES).copy(),
             findings.array("drifts", settings["lanes"]).copy(),
+            findings.array("partings", settings["lanes"]).copy(),
             self.world.array("contested", settings["events"]).copy(),
             self._escort.bench.pair.aligned,
             self._escort.bench.pair.misaligned,

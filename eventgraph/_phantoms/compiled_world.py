@@ -76,6 +76,10 @@ class CopyableWorld(World):
     def is_between_instants(self) -> bool:
         return self.events.at_once.count == 0
 
+    def is_tied(self) -> bool:
+        count, times = self.events.count, self.events.times
+        return (count > 1 and times[1] == times[0]) or (count > 2 and times[2] == times[0])
+
     def listen(self, notes: Notes, is_on: bool) -> None:
         self.notes, self.noting = notes, is_on
 
@@ -134,11 +138,10 @@ class CopyableWorld(World):
             layout.record_duals[int(record[0])].slide(record, lane, distance)
         return distance * self.cells[layout.slope + lane]
 
-    def shift_clock(self, shift: float) -> None:
-        warmup = self.warmup if self.counting else self.warmup + shift
+    def shift_clock(self, shift: float, edges: float) -> None:
         self.now += shift
-        self.tallied_until += shift
-        self.set_period(warmup, self.horizon + shift)
+        self.tallied_until += shift if self.counting else edges
+        self.set_period(self.warmup if self.counting else self.warmup + edges, self.horizon + edges)
 
     def entry(self, index: int) -> float:
         tallies = self.layout.tallies

@@ -98,6 +98,7 @@ class CriticalDraws:
         self.low, self.high = -math.inf, math.inf
         for i in range(index):
             self.confine(number, i)
+            self.note_coincidence(number, i, critical)
         if decision.kind == STEP and decision.margin > 0.0:
             self.confine(number, index + 1)
         slack = 1e-12 * abs(critical)
@@ -115,6 +116,22 @@ class CriticalDraws:
             family, a, b, self.high
         )
         return density / likelihood if likelihood > 0.0 else 0.0
+
+    def note_coincidence(self, number: int, earlier: int, critical: float) -> None:
+        """Two boundaries at one place, as of ``max(x, 0)`` and ``x < s`` with s = 0, can be told
+        apart only by moving a parameter until they part. Note how far."""
+        decisions, slopes = self.replays.notes.decisions, self.replays.probe(number).slopes
+        draw, settings = self.replays.notes.draws[number], self.bench.settings
+        if slopes[earlier] == 0.0 or decisions[earlier].kind > STEP:
+            return
+        room = 30.0 * NUDGE * max(abs(critical), variates.spread(draw.family, draw.a, draw.b))
+        if abs(draw.value - decisions[earlier].margin / slopes[earlier] - critical) > 0.1 * room:
+            return
+        for lane in range(settings.lanes):
+            ours = decisions[self.index].slope[lane] / slopes[self.index]
+            apart = abs(ours - decisions[earlier].slope[lane] / slopes[earlier])
+            if apart > 1e-3 * abs(ours):
+                self.bench.findings.note_parting(lane, room / apart)
 
     def confine(self, number: int, index: int) -> None:
         decision = self.replays.notes.decisions[index]

@@ -75,7 +75,7 @@ class Decisions:
         slope = bench.weights[bench.steepest]
         nudge = 1e-3 * NUDGE * reach + 4e-15 * (decision.size + bench.time)
         distance, margin = 0.0, decision.margin
-        for _ in range(6):
+        for _ in range(10):
             distance -= margin / slope
             self.slid(replays.scratch, distance, replays.row)
             again = self.find_again(decision)
@@ -86,6 +86,8 @@ class Decisions:
                 bench.scale_weights(0.5 * kernel(decision.margin, window) / chance)
                 self.slid_pair(NEAR_THRESHOLD, decision.site, distance, nudge / slope)
                 return
+        if abs(margin) < 0.01 * abs(decision.margin):  # closing in on a flat spot, as of a cube
+            bench.findings.note_untested(decision.site, bench.weights)
 
     def find_again(self, decision: Decision) -> Decision:
         """The decision at the same site that the last replay came closest to flipping."""

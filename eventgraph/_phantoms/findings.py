@@ -39,6 +39,7 @@ class Findings:
     margin_sums: list[float]  # of their logarithms
     margin_counts: list[float]
     drifts: list[float]  # by lane, the largest G of an event, times its parameter
+    partings: list[float]  # by lane, how far it must move to part boundaries that coincide
     above: list[float]
     below: list[float]
 
@@ -51,6 +52,7 @@ class Findings:
         self.margin_sums = [0.0] * SITES
         self.margin_counts = [0.0] * SITES
         self.drifts = [0.0] * settings.lanes
+        self.partings = [0.0] * settings.lanes
         self.above = [0.0] * settings.row_width
         self.below = [0.0] * settings.row_width
 
@@ -85,6 +87,9 @@ class Findings:
             self.drifts[lane] = max(
                 self.drifts[lane], abs(slope[lane]) * self.settings.scales[lane]
             )
+
+    def note_parting(self, lane: int, distance: float) -> None:
+        self.partings[lane] = max(self.partings[lane], distance)
 
     def note_untested(self, site: int, weights: list[float]) -> None:
         for measure in range(self.settings.measures):

@@ -68,6 +68,9 @@ class Copyable(Protocol):
 
     def is_between_instants(self) -> bool: ...
 
+    def is_tied(self) -> bool:
+        """Whether the next two events are due at one time. It may say so wrongly."""
+
     def listen(self, notes: Notes, is_on: bool) -> None: ...
 
     def couple(self, coupling: Coupling, is_on: bool) -> None: ...
@@ -86,7 +89,8 @@ class Copyable(Protocol):
     def slide(self, lane: int, distance: float) -> float:
         """Move each dual along its tangent, and return how far that would move the clock."""
 
-    def shift_clock(self, shift: float) -> None: ...
+    def shift_clock(self, shift: float, edges: float) -> None:
+        """Move the clock, and by ``edges`` the ends of the warm-up and the run, if still ahead."""
 
     def entry(self, index: int) -> float: ...
 

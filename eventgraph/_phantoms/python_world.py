@@ -79,6 +79,10 @@ class CopyableWorld(World):
     def is_between_instants(self) -> bool:
         return not self.events.at_once
 
+    def is_tied(self) -> bool:
+        later = self.events.later
+        return len(later) > 1 and bool(later[0][0] == later[1][0])
+
     def listen(self, notes: Notes, is_on: bool) -> None:
         self._notes = notes if is_on else None
         watcher.set(self if is_on else None)
@@ -127,11 +131,12 @@ class CopyableWorld(World):
         self.sort()
         return distance * lane_of(getattr(self.s, self._G), lane)
 
-    def shift_clock(self, shift: float) -> None:
-        warmup = self.warmup if self.s._counting else self.warmup + shift
+    def shift_clock(self, shift: float, edges: float) -> None:
         self.now += shift
-        self.tallied_until += shift
-        self.set_period(warmup, self.horizon + shift)
+        self.tallied_until += shift if self.s._counting else edges
+        self.set_period(
+            self.warmup if self.s._counting else self.warmup + edges, self.horizon + edges
+        )
 
     def entry(self, index: int) -> float:
         if index < self._tallies:
@@ -157,7 +162,7 @@ class CopyableWorld(World):
         return all(_are_equal(getattr(self.s, n), getattr(other.s, n), tolerance) for n in names)
 
     def has_streams_of(self, other: Any) -> bool:
-        return self.streams.positions() == other.streams.positions()
+        return bool(self.streams.positions() == other.streams.positions())
 
     def has_events_of(self, other: Any, tolerance: float, slack: float) -> bool:
         return len(self.events) == len(other.events) and all(

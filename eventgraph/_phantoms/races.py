@@ -6,6 +6,7 @@ from .._numbers import variates
 from .bench import NEAR, WIDE, Bench, kernel
 from .findings import EDGE, LAST_RACE, NEAR_EDGE, NEAR_RACE, RACE, RATE, TIED_RACE, UNSEEN_EDGE
 from .interface import NO_CLOCK, Copyable, Pending, Settings
+from .turns import Turns
 
 # The spread of a delay, in mean times between events.
 SHARP = 0.003
@@ -16,7 +17,8 @@ class Races:
     bench: Bench
     settings: Settings
     world: Copyable
-    first: Pending
+    turns: Turns
+    first: Pending  # of the turn at hand
     rival: Pending
     still: list[float]  # the slope of a fixed time
 
@@ -24,7 +26,8 @@ class Races:
         self.bench = bench
         self.settings = bench.settings
         self.world = bench.world
-        self.first = Pending()
+        self.turns = Turns(bench)
+        self.first = self.turns.first
         self.rival = Pending()
         self.still = [0.0] * bench.settings.lanes
 
@@ -48,13 +51,17 @@ class Races:
         return is_exponential and self.settings.thinned[pending.event] != 0
 
     def inspect(self, is_last: bool) -> None:
-        """Set the event that is about to fire against each of the others."""
-        first, rival = self.first, self.rival
+        """Set the events that are about to fire against each of the others."""
         count = self.world.sort()
-        self.world.read(0, first)
+        self.turns.begin(True)
+        while self.turns.next():
+            self.inspect_turn(count, is_last)
+
+    def inspect_turn(self, count: int, is_last: bool) -> None:
+        first, rival = self.first, self.rival
         if self.is_thinned(first):
             self.postpone()
-        for i in range(1, count):
+        for i in range(self.turns.end, count):
             self.world.read(i, rival)
             site = first.event * self.settings.events + rival.event
             # Where both have clocks, the same boundary is also seen from its other side.
@@ -91,10 +98,13 @@ class Races:
     def straddle(self, index: int, time: float) -> None:
         """Have an event fire just after ``time`` in one phantom, and just before in the other."""
         pair, nudge = self.bench.pair, self.bench.nudge()
-        pair.a.sort()
+        if self.turns.due > 0:  # an instant right on an edge must not be nudged across it
+            pair.a.shift_clock(0.0, 4.0 * nudge)
+            pair.b.shift_clock(0.0, 4.0 * nudge)
+        self.turns.isolate(pair.a, time, 2.0 * nudge)
         pair.a.move(index, time + nudge)
         pair.a.reorder()
-        pair.b.sort()
+        self.turns.isolate(pair.b, time, 2.0 * nudge)
         pair.b.move(index, max(pair.b.now, time - nudge))
         pair.b.reorder()
 
@@ -119,7 +129,7 @@ class Races:
             pair.a.copy_from(self.world)
             time = self.first.time + bench.slide(pair.a, distance, True)
             pair.b.copy_from(pair.a)
-            self.straddle(self.find_again(index), time)
+            self.straddle(index if index < self.turns.due else self.find_again(index), time)
             noise = bench.nudge() + bench.slide_error(distance)
             bench.compare(kind, site, self.world.fired, bench.nudge(), noise)
         bench.uncap()
@@ -131,6 +141,8 @@ class Races:
         self.straddle(index, self.first.time)
         if self.bench.cap(kind, site):
             return True
+        if self.turns.due > 1:
+            return False
         self.bench.pair.copy_from(self.world)
         self.straddle(0, self.rival.time)
         return self.bench.cap(kind, site)
@@ -138,7 +150,7 @@ class Races:
     def find_again(self, index: int) -> int:
         """The rival, in a phantom whose list has been slid: the first like it, after the first."""
         world, other = self.bench.pair.a, self.bench.other
-        for i in range(1, world.sort()):
+        for i in range(self.turns.due, world.sort()):
             world.read(i, other)
             is_alike = other.event == self.rival.event and other.key == self.rival.key
             if (
@@ -166,6 +178,7 @@ class Races:
     def inspect_edge(self, time: float) -> None:
         """Set the end of the run, or of the warm-up, against each pending event."""
         self.bench.look_at(time, 1.0)
+        self.turns.begin(False)
         for i in range(self.world.sort()):
             self.world.read(i, self.rival)
             if self.has_clock(self.rival):
@@ -177,12 +190,15 @@ class Races:
         return 2 * pending.event + (1 if is_warmup else 0)
 
     def inspect_near_edge(self, time: float) -> None:
-        """The next event has no clock, but might have fallen outside the measured period."""
+        """The next events may have no clock, yet might have fallen outside the measured period."""
+        self.bench.look_at(time, 1.0)
+        self.turns.begin(time > self.world.opening)
+        while self.turns.next():
+            if self.is_blind_to(self.first):
+                self.near_edge(time)
+
+    def near_edge(self, time: float) -> None:
         bench, first, world = self.bench, self.first, self.world
-        world.read(0, first)
-        bench.look_at(time, 1.0)
-        if time <= world.opening or not self.is_blind_to(first):
-            return
         for lane in range(self.settings.lanes):
             bench.weights[lane] = first.slope[lane]
         reach = bench.reach(bench.time)
@@ -195,7 +211,10 @@ class Races:
         if chance > 0.0:
             bench.scale_weights(kernel(margin, window) / chance)
             nudge = bench.nudge() + 2e-12 * time
-            bench.pair.copy_from(world)
+            bench.pair.a.copy_from(world)
+            self.turns.isolate(bench.pair.a, time, 2.0 * nudge)
+            bench.pair.a.reorder()
+            bench.pair.b.copy_from(bench.pair.a)
             if is_warmup:
                 bench.pair.a.set_period(time - nudge, world.horizon)
                 bench.pair.b.set_period(time + nudge, world.horizon)

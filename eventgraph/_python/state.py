@@ -36,6 +36,10 @@ def explain(error: Exception, variables: Iterable[str], params: Mapping[str, Any
         if name in params or name in ("now", "random"):
             return read_only(name)
         return unknown_name(name, [*variables, *params])
+    if isinstance(error, TypeError) and re.search(
+        r"multiply sequence|operand.*(deque|list|SortedList)'", text
+    ):
+        text += ". If a line stands where a number is meant, take its len()"
     if isinstance(error, ValueError) and "read-only" in text:
         return "a vector parameter cannot be changed. Copy it to a state variable in `run`."
     if isinstance(error, TypeError) and re.search(r"ufunc|dtype\('O'\)|Dual", text):

@@ -129,7 +129,9 @@ class Paths:
 
     def fork(self, condition: Symbol) -> bool:
         if self._looping:
-            raise Untraceable("searches a line by a key that branches, or one that holds strings")
+            raise Untraceable(
+                "ranks or searches a line by strings or None, or by a key that branches"
+            )
         depth = len(self._forks)
         if depth == MAX_FORKS:
             raise Untraceable("has a loop whose length depends on the state")

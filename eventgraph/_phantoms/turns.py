@@ -1,0 +1,63 @@
+"""The events due at the next instant, taken in turns. Kernel code.
+
+Fixed delays can bring events due together that a change of the parameter would part. Each run of
+them with one G is then a turn of its own, which other events cross separately.
+"""
+
+from .bench import Bench
+from .interface import Copyable, Pending
+
+
+class Turns:
+    bench: Bench
+    due: int  # how many events are due at the instant
+    # The turn at hand: its first event, and the places in the list that it covers.
+    first: Pending
+    start: int
+    end: int
+    other: Pending
+
+    def __init__(self, bench: Bench) -> None:
+        self.bench = bench
+        self.first = Pending()
+        self.other = Pending()
+
+    def begin(self, is_real: bool) -> None:
+        """With ``is_real`` False there are no turns, as at the end of the run."""
+        world = self.bench.world
+        self.start = self.end = 0
+        self.due = 1 if is_real else 0
+        if is_real and world.is_tied():
+            count = world.sort()
+            while self.due < count and self.is_due(self.due):
+                self.due += 1
+
+    def is_due(self, index: int) -> bool:
+        self.bench.world.read(index, self.other)
+        return self.other.time == self.bench.time
+
+    def next(self) -> bool:
+        if self.end == self.due:
+            return False
+        self.start = self.end
+        self.bench.world.read(self.start, self.first)
+        self.end += 1
+        while self.end < self.due and self.moves_with_first(self.end):
+            self.end += 1
+        return True
+
+    def moves_with_first(self, index: int) -> bool:
+        self.bench.world.read(index, self.other)
+        for lane in range(self.bench.settings.lanes):
+            if self.other.slope[lane] != self.first.slope[lane]:
+                return False
+        return True
+
+    def isolate(self, world: Copyable, time: float, room: float) -> None:
+        """In a phantom, put the other turns just before and after this one. It must reorder."""
+        world.sort()
+        for i in range(self.due):
+            if i < self.start:
+                world.move(i, max(world.now, time - room))
+            elif i >= self.end:
+                world.move(i, time + room)
