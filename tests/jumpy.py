@@ -445,7 +445,7 @@ CASES = {
             wrt,
             exact,
             options={
-                "until": 60_000 if exact < 1 and exact > 0 else 5000,
+                "until": 110_000 if exact < 1 and exact > 0 else 5000,
                 "warmup": 50,
                 "replications": 100 if abs(exact) < 3 else 30,
             },

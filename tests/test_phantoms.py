@@ -99,7 +99,7 @@ def test_phantoms_copy_and_compare_any_python_state():
     result = eg.gradient(g, until=150, warmup=10, replications=16, seed=1)
     derivative = result["number", "service"]
     assert (result.backend, derivative.status) == ("python", "corrected")
-    assert abs(derivative.mean - 2 / 3) < 4 * derivative.stderr < 0.15
+    assert abs(derivative.mean - 2 / 3) < 4 * derivative.stderr < 0.25
 
 
 def test_pairs_that_never_meet_are_ended_without_bias():

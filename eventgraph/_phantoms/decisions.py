@@ -72,21 +72,32 @@ class Decisions:
         chance = bench.takes(NEAR_THRESHOLD, decision.site, reach / window)
         if chance == 0.0:
             return
-        slope = bench.weights[bench.steepest]
+        first_slope = slope = bench.weights[bench.steepest]
         nudge = 1e-3 * NUDGE * reach + 4e-15 * (decision.size + bench.time)
         distance, margin = 0.0, decision.margin
-        for _ in range(10):
-            distance -= margin / slope
+        farthest = min(4.0 * abs(margin / slope), 2.0 * WIDE * reach / abs(slope))
+        for _ in range(10):  # the secant method
+            step = -margin / slope
+            distance += step
+            if abs(distance) > farthest:
+                return  # that would be some other boundary
             self.slid(replays.scratch, distance, replays.row)
             again = self.find_again(decision)
-            if again.site != decision.site or again.slope[bench.steepest] == 0.0:
+            if again.site != decision.site:
                 return
-            margin, slope = again.margin, again.slope[bench.steepest]
-            if abs(margin) < 0.5 * nudge:
+            if abs(again.margin) < 0.5 * nudge:
                 bench.scale_weights(0.5 * kernel(decision.margin, window) / chance)
                 self.slid_pair(NEAR_THRESHOLD, decision.site, distance, nudge / slope)
                 return
-        if abs(margin) < 0.01 * abs(decision.margin):  # closing in on a flat spot, as of a cube
+            if again.margin == margin:
+                return
+            if abs(step) * abs(slope) > 100.0 * nudge:  # or the difference is mostly rounding
+                slope = (again.margin - margin) / step
+            margin = again.margin
+            if slope * first_slope <= 0.0:
+                return
+        # Closing in on a flat spot, as a cube has at zero.
+        if 0.0 < abs(again.slope[bench.steepest]) < 0.02 * abs(first_slope):
             bench.findings.note_untested(decision.site, bench.weights)
 
     def find_again(self, decision: Decision) -> Decision:
