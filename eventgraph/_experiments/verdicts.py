@@ -15,6 +15,7 @@ from .passes import Pass
 EDGES = [kind for kind in range(kinds.KINDS) if kinds.is_at_edge(kind)]
 INTERIOR = [kind for kind in range(kinds.TIE) if not kinds.is_at_edge(kind)]
 FEW_OBSERVATIONS = 100
+_NEAR_EDGES = {kinds.NEAR_EDGE, kinds.NEAR_LAST_RACE}
 _LONG_RUN = 2000  # events
 
 ACTS_AS_COUNT = "the parameter acts as a count, or sits on a step"
@@ -30,6 +31,7 @@ _REASONS = {
     kinds.NEAR_THRESHOLD: "{place} can flip",
     kinds.NEAR_RACE: _RACE,
     kinds.NEAR_EDGE: _CROSSING,
+    kinds.NEAR_LAST_RACE: _RACE + " at the end of the run",
     kinds.TIE: "{place} is an exact tie, so there is no derivative: " + ACTS_AS_COUNT,
     kinds.TIED_RACE: _RACE + " and are due at exactly the same time, so there is no derivative",
     kinds.UNTESTED: "{place} could not be tried both ways, so its effect is unknown",
@@ -60,8 +62,8 @@ def judge(run: Pass, m: int, lane: int, corrects: bool, is_thorough: bool) -> Ve
         found -= set(EDGES)
     elif corrects:
         samples = samples + edges
-        if len(found) > 1 and abs(edges.mean()) < 0.5 * Estimate(samples).stderr:
-            found.discard(kinds.NEAR_EDGE)  # any error in so slight a term is slighter still
+        if found - _NEAR_EDGES and abs(edges.mean()) < 0.5 * Estimate(samples).stderr:
+            found -= _NEAR_EDGES  # any error in so slight a term is slighter still
     statuses = {kind: _status(kind, corrects, is_thorough) for kind in sorted(found)}
     reasons = tuple(
         _reason(run, kind, m, lane) + _NEAR * (status == "approximate" and kind < kinds.TIE)

@@ -7,6 +7,7 @@ number is a pure function of its key and n, which lets both executors produce th
 from .kernel import MASK, grown
 
 INCREMENT = 0x9E3779B97F4A7C15
+TAKEN = -1
 
 
 def mix(z: int) -> int:
@@ -44,66 +45,65 @@ class Stream:
 class Coupling:
     """The random numbers of a pair of phantoms.
 
-    The leader lives through an instant first. The follower may then reuse each of its numbers
-    once, in that instant only: a number reused later would bias the pair's difference.
+    Each may reuse once a number that the other has drawn, in that instant only: a number reused
+    later would bias the pair's difference.
     """
 
     source: Stream
-    following: bool
-    unshared: int  # numbers that only one of the two has used in this instant
+    side: int  # which phantom is drawing, 0 or 1
     count: int
     room: int
     first_free: int
-    streams: list[int]  # -1 once the follower has taken the number
+    sides: list[int]  # who may take each number, or TAKEN
+    streams: list[int]
     keys: list[float]
     numbers: list[float]
+    offered: list[int]  # to each side
 
     def __init__(self) -> None:
         self.source = Stream()
         self.room = 8
+        self.sides = [0] * self.room
         self.streams = [0] * self.room
         self.keys = [0.0] * self.room
         self.numbers = [0.0] * self.room
+        self.offered = [0] * 2
         self.begin_instant()
 
     def begin_instant(self) -> None:
-        self.following = False
-        self.unshared = 0
-        self.count = 0
-        self.first_free = 0
+        self.count = self.first_free = self.offered[0] = self.offered[1] = 0
 
     def uniform(self, stream: int, key: float) -> float:
         """``key`` stands for the attributes of the event that the draw is for."""
-        if self.following:
-            match = self.find(stream, key)
-            if match >= 0:
-                self.streams[match] = -1
-                self.unshared -= 1
-                return self.numbers[match]
+        match = self.find(stream, key) if self.offered[self.side] > 0 else -1
+        if match >= 0:
+            self.sides[match] = TAKEN
+            return self.numbers[match]
         number = self.source.uniform()
-        self.unshared += 1
-        if not self.following:
-            self.offer(stream, key, number)
+        self.offer(stream, key, number)
         return number
 
     def offer(self, stream: int, key: float, number: float) -> None:
         if self.count == self.room:
             self.room *= 2
+            self.sides = grown(self.sides, self.count, self.room)
             self.streams = grown(self.streams, self.count, self.room)
             self.keys = grown(self.keys, self.count, self.room)
             self.numbers = grown(self.numbers, self.count, self.room)
+        self.sides[self.count] = 1 - self.side
         self.streams[self.count] = stream
         self.keys[self.count] = key
         self.numbers[self.count] = number
+        self.offered[1 - self.side] += 1
         self.count += 1
 
     def find(self, stream: int, key: float) -> int:
         """The first free number with this key, or failing that (tickets differ) of this stream."""
-        while self.first_free < self.count and self.streams[self.first_free] < 0:
+        while self.first_free < self.count and self.sides[self.first_free] == TAKEN:
             self.first_free += 1
         fallback = -1
         for i in range(self.first_free, self.count):
-            if self.streams[i] == stream:
+            if self.sides[i] == self.side and self.streams[i] == stream:
                 if self.keys[i] == key:
                     return i
                 if fallback < 0:

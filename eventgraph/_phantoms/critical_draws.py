@@ -66,7 +66,8 @@ class CriticalDraws:
         if share > 1e-9 and self.is_reached(number, critical - inwards):
             bench.scale_weights(share * density / chance)
             upwards = nudge if slope > 0.0 else -nudge
-            replays.part(bench.pair, number, critical + upwards, critical - upwards)
+            slack = min(bench.tolerance(nudge * abs(slope)), 1e-4 * bench.gap)
+            replays.part(bench.pair, number, critical + upwards, critical - upwards, slack)
             noise = NUDGE * bench.gap
             bench.compare(THRESHOLD, decision.site, replays.before.fired, nudge * abs(slope), noise)
 

@@ -46,7 +46,7 @@ class Decisions:
             bench.scale_weights(1.0 / chance)
             draw = decision.draws - 1
             self.replays.part(
-                bench.pair, draw, decision.margin, self.replays.notes.draws[draw].value
+                bench.pair, draw, decision.margin, self.replays.notes.draws[draw].value, 0.0
             )
             bench.compare(OUTCOME, decision.site, self.replays.before.fired, 0.0, 0.0)
 

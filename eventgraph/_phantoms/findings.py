@@ -16,16 +16,17 @@ LAST_RACE = 5  # a race to be the event that ends the run
 NEAR_THRESHOLD = 6
 NEAR_RACE = 7
 NEAR_EDGE = 8
+NEAR_LAST_RACE = 9
 # and these not at all:
-TIE = 9
-TIED_RACE = 10
-UNTESTED = 11
-UNSEEN_EDGE = 12  # a near miss that EDGE should have counted; it matters only if that saw none
-KINDS = 13
+TIE = 10
+TIED_RACE = 11
+UNTESTED = 12
+UNSEEN_EDGE = 13  # a near miss that EDGE should have counted; it matters only if that saw none
+KINDS = 14
 
 
 def is_at_edge(kind: int) -> bool:
-    return kind in (EDGE, LAST_RACE, NEAR_EDGE, UNSEEN_EDGE)
+    return kind in (EDGE, LAST_RACE, NEAR_EDGE, NEAR_LAST_RACE, UNSEEN_EDGE)
 
 
 class Findings:

@@ -110,7 +110,7 @@ class Pair:
                 if not self.survives(age, is_lively):
                     self.aligned -= 10 if keeps_streams and age > LONG else 0
                     return True
-            is_in_step = self.live_through(time + tolerance)
+            is_in_step = self.live_through(time)
 
     def begin(self) -> None:
         self.weight = 1.0
@@ -128,16 +128,24 @@ class Pair:
         end_if_over(self.b, time)
         return min(due(self.a), due(self.b))
 
-    def live_through(self, limit: float) -> bool:
-        """Fire one instant in each, and say whether they scheduled alike."""
+    def live_through(self, time: float) -> bool:
+        """Fire one instant in each, and say whether they scheduled alike.
+
+        It lasts until both have a clear gap, so that no event falls in it for only one of them.
+        """
         a, b = self.a, self.b
         a.delays = b.delays = 0.0
-        self.cost -= a.fired + b.fired
+        before = a.fired + b.fired
         self.coupling.begin_instant()
-        a.advance(limit, CHUNK)
-        self.coupling.following = True
-        b.advance(limit, CHUNK)
-        self.cost += a.fired + b.fired
+        while True:
+            self.coupling.side = 0
+            a.advance(time + self.tolerance, CHUNK)
+            self.coupling.side = 1
+            b.advance(time + self.tolerance, CHUNK)
+            time = min(due(a), due(b))
+            if time > max(a.now, b.now) + self.tolerance or a.fired + b.fired - before >= CHUNK:
+                break
+        self.cost += a.fired + b.fired - before
         return is_close(a.delays, b.delays, self.tolerance)
 
     def have_met(self) -> bool:

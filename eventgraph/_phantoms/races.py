@@ -4,7 +4,17 @@ import math
 
 from .._numbers import variates
 from .bench import NEAR, WIDE, Bench, kernel
-from .findings import EDGE, LAST_RACE, NEAR_EDGE, NEAR_RACE, RACE, RATE, TIED_RACE, UNSEEN_EDGE
+from .findings import (
+    EDGE,
+    LAST_RACE,
+    NEAR_EDGE,
+    NEAR_LAST_RACE,
+    NEAR_RACE,
+    RACE,
+    RATE,
+    TIED_RACE,
+    UNSEEN_EDGE,
+)
 from .interface import NO_CLOCK, Copyable, Pending, Settings
 from .turns import Turns
 
@@ -40,11 +50,12 @@ class Races:
         spread = pending.scale * variates.spread(pending.family, pending.a, pending.b)
         return spread < gaps * self.bench.gap
 
-    def is_blind_to(self, pending: Pending) -> bool:
-        """Whether near misses must stand in for its hazard. A check also doubts a sharp one."""
+    def is_blind_to(self, pending: Pending, is_counted: bool) -> bool:
+        """Whether near misses must stand in for its hazard. Where they are only looked at, and
+        not counted, a sharp hazard is doubted too."""
         if not self.has_clock(pending):
             return True
-        return not self.settings.is_thorough and self.is_sharper(pending, DOUBTFUL)
+        return not (is_counted or self.settings.is_thorough) and self.is_sharper(pending, DOUBTFUL)
 
     def is_thinned(self, pending: Pending) -> bool:
         is_exponential = pending.family == variates.EXPONENTIAL
@@ -71,8 +82,8 @@ class Races:
             for lane in range(self.settings.lanes):
                 self.bench.weights[lane] = rival.slope[lane] - first.slope[lane]
             is_new = self.bench.boundaries.is_new(rival.time - first.time, self.bench.weights)
-            if is_new and self.is_blind_to(first) and self.is_blind_to(rival):
-                self.near_race(site, i)
+            if is_new and self.is_blind_to(first, is_last) and self.is_blind_to(rival, is_last):
+                self.near_race(NEAR_LAST_RACE if is_last else NEAR_RACE, site, i)
 
     def race(self, kind: int, site: int, index: int, slope: list[float], share: float) -> None:
         """The rival might have fired just now, as its hazard tells."""
@@ -108,7 +119,7 @@ class Races:
         pair.b.move(index, max(pair.b.now, time - nudge))
         pair.b.reorder()
 
-    def near_race(self, site: int, index: int) -> None:
+    def near_race(self, kind: int, site: int, index: int) -> None:
         bench, pair = self.bench, self.bench.pair
         margin = self.rival.time - self.first.time
         reach = bench.reach(bench.time)
@@ -117,11 +128,8 @@ class Races:
         if not margin < WIDE * reach:
             return
         window = min(bench.window(self.world, reach, site, margin), 0.5 * bench.gap)
-        kind = (
-            TIED_RACE
-            if bench.is_tie(margin, 1e-13 * bench.gap + 4e-15 * bench.time, reach)
-            else NEAR_RACE
-        )
+        if bench.is_tie(margin, 1e-13 * bench.gap + 4e-15 * bench.time, reach):
+            kind = TIED_RACE
         chance = bench.takes(kind, site, reach / window) if margin < window else 0.0
         if chance > 0.0 and not self.commute(kind, site, index):
             distance = -margin / bench.weights[bench.steepest]
@@ -194,7 +202,7 @@ class Races:
         self.bench.look_at(time, 1.0)
         self.turns.begin(time > self.world.opening)
         while self.turns.next():
-            if self.is_blind_to(self.first):
+            if self.is_blind_to(self.first, False):
                 self.near_edge(time)
 
     def near_edge(self, time: float) -> None:

@@ -2,7 +2,7 @@
 
 import math
 
-from .._model.stopping import ENDED
+from .._model.stopping import ENDED, RUNNING
 from .._numbers.notes import COMPARISON, DISCRETE, STEP, Notes
 from .._numbers.variates import is_above, is_below
 from .interface import Copyable, Settings
@@ -125,8 +125,12 @@ class Replays:
         probe = self.probe(draw)
         return probe.slopes[index] if index < probe.linear else 0.0
 
-    def part(self, pair: Pair, draw: int, in_a: float, in_b: float) -> None:
+    def part(self, pair: Pair, draw: int, in_a: float, in_b: float, slack: float) -> None:
         """Have the phantoms live the instant with these values for a draw."""
         pair.copy_from(self.before)
         self.live(pair.a, self.replayed, draw, in_a, pair.a_row)
         self.live(pair.b, self.replayed, draw, in_b, pair.b_row)
+        if pair.a.status == RUNNING and pair.b.status == RUNNING:
+            # A delay of zero in one may be a nudge long in the other.
+            pair.a.advance(pair.a.now + slack, CHUNK)
+            pair.b.advance(pair.b.now + slack, CHUNK)
