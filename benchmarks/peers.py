@@ -34,7 +34,7 @@ _CONTENDERS = (
     Contender("cimba", "in_cimba", True),
     Contender("cimba, events", "in_cimba", True, "_in_events"),
     Contender(_PYTHON, "in_eventgraph", False, "_in_python"),
-    Contender(_PYTHON_IPA, "in_eventgraph", False, "_in_python_with_ipa", share=0.4),
+    Contender(_PYTHON_IPA, "in_eventgraph", False, "_in_python_with_ipa", share=4),
     Contender("SimPy", "in_simpy", False),
     Contender("Ciw", "in_ciw", False),
 )

@@ -8,98 +8,103 @@ from .._numbers.kernel import grown
 from .._numbers.uniforms import mix
 
 NONE = -1
+# A node's fields lie together, so that reaching it misses the cache once.
+KEY = 0  # or 0, if the node is not in use
+TIME = 1  # as bits, which sort as the times do
+ORDER = 2
+CHILDREN = 3  # left, then right
+FIELDS = 5
 
 
 def extend_hash(key: int, value: float) -> int:
-    """Keys are odd, so that 0 can mark an unused node. Adding 0.0 turns -0.0 into it."""
+    """Keys are odd, so never 0. Adding 0.0 turns -0.0 into it."""
     return mix(key + bits(value + 0.0)) | 1
 
 
 class CancelIndex:
+    """Outside, a node is a number. Inside, it is the place of its first field."""
+
     room: int
     mask: int
     buckets: list[int]
-    keys: list[int]
-    times: list[float]
-    orders: list[int]
-    links: list[int]  # each node's left child, then its right
+    nodes: list[int]
 
     def __init__(self) -> None:
-        self.keys = [0] * 1
-        self.times = [0.0] * 1
-        self.orders = [0] * 1
+        self.nodes = [0] * FIELDS
         self.resize(1)
 
     def resize(self, room: int) -> None:
-        self.keys = grown(self.keys, self.room, room)
-        self.times = grown(self.times, self.room, room)
-        self.orders = grown(self.orders, self.room, room)
-        self.links = [0] * (2 * room)
+        self.nodes = grown(self.nodes, FIELDS * self.room, FIELDS * room)
         self.room = room
-        while self.mask + 1 < room:
+        while self.mask + 1 < 2 * room:
             self.mask = 2 * self.mask + 1
         self.buckets = [NONE] * (self.mask + 1)
         for node in range(room):
-            if self.keys[node] != 0:
-                self.add(node, self.keys[node], self.times[node], self.orders[node])
+            if self.key(node) != 0:
+                self.link(FIELDS * node)
+
+    def key(self, node: int) -> int:
+        return self.nodes[FIELDS * node + KEY]
 
     def add(self, node: int, key: int, time: float, order: int) -> None:
-        self.keys[node] = key
-        self.times[node] = time
-        self.orders[node] = order
-        self.links[2 * node] = self.links[2 * node + 1] = NONE
-        bucket = (key >> 1) & self.mask
-        self.buckets[bucket] = self.with_node(self.buckets[bucket], node)
+        at = FIELDS * node
+        self.nodes[at + KEY], self.nodes[at + TIME], self.nodes[at + ORDER] = key, bits(time), order
+        self.link(at)
+
+    def link(self, at: int) -> None:
+        self.nodes[at + CHILDREN] = self.nodes[at + CHILDREN + 1] = NONE
+        bucket = (self.nodes[at + KEY] >> 1) & self.mask
+        root = self.buckets[bucket]
+        self.buckets[bucket] = at if root == NONE else self.with_node(root, at)
 
     def remove(self, node: int) -> None:
-        bucket = (self.keys[node] >> 1) & self.mask
-        self.buckets[bucket] = self.without_node(self.buckets[bucket], node)
-        self.keys[node] = 0
+        bucket = (self.key(node) >> 1) & self.mask
+        self.buckets[bucket] = self.without_node(self.buckets[bucket], FIELDS * node)
+        self.nodes[FIELDS * node + KEY] = 0
 
     def earliest(self, key: int) -> int:
         found = NONE
-        node = self.buckets[(key >> 1) & self.mask]
-        while node != NONE:
-            if self.keys[node] == key:
-                found = node
-            node = self.links[2 * node + (self.keys[node] < key)]
+        at = self.buckets[(key >> 1) & self.mask]
+        while at != NONE:
+            if self.nodes[at + KEY] == key:
+                found = at // FIELDS
+            at = self.nodes[at + CHILDREN + (self.nodes[at + KEY] < key)]
         return found
 
-    def side(self, root: int, node: int) -> int:
+    def side(self, root: int, at: int) -> int:
         """1 if the node belongs to the right of the root, else 0."""
-        if self.keys[node] != self.keys[root]:
-            return self.keys[node] > self.keys[root]
-        if self.times[node] != self.times[root]:
-            return self.times[node] > self.times[root]
-        return self.orders[node] > self.orders[root]
+        field = KEY
+        while field < ORDER and self.nodes[at + field] == self.nodes[root + field]:
+            field += 1
+        return self.nodes[at + field] > self.nodes[root + field]
 
     def outranks(self, a: int, b: int) -> bool:
-        return mix(self.orders[a]) > mix(self.orders[b])
+        return mix(self.nodes[a + ORDER]) > mix(self.nodes[b + ORDER])
 
-    def with_node(self, root: int, node: int) -> int:
+    def with_node(self, root: int, at: int) -> int:
         if root == NONE:
-            return node
-        side = self.side(root, node)
-        child = self.with_node(self.links[2 * root + side], node)
+            return at
+        side = self.side(root, at)
+        child = self.with_node(self.nodes[root + CHILDREN + side], at)
         if not self.outranks(child, root):
-            self.links[2 * root + side] = child
+            self.nodes[root + CHILDREN + side] = child
             return root
-        self.links[2 * root + side] = self.links[2 * child + 1 - side]
-        self.links[2 * child + 1 - side] = root
+        self.nodes[root + CHILDREN + side] = self.nodes[child + CHILDREN + 1 - side]
+        self.nodes[child + CHILDREN + 1 - side] = root
         return child
 
-    def without_node(self, root: int, node: int) -> int:
-        if root == node:
-            return self.joined(self.links[2 * root], self.links[2 * root + 1])
-        link = 2 * root + self.side(root, node)
-        self.links[link] = self.without_node(self.links[link], node)
+    def without_node(self, root: int, at: int) -> int:
+        if root == at:
+            return self.joined(self.nodes[at + CHILDREN], self.nodes[at + CHILDREN + 1])
+        link = root + CHILDREN + self.side(root, at)
+        self.nodes[link] = self.without_node(self.nodes[link], at)
         return root
 
     def joined(self, left: int, right: int) -> int:
         if left == NONE or right == NONE:
             return max(left, right)
         if self.outranks(left, right):
-            self.links[2 * left + 1] = self.joined(self.links[2 * left + 1], right)
+            self.nodes[left + CHILDREN + 1] = self.joined(self.nodes[left + CHILDREN + 1], right)
             return left
-        self.links[2 * right] = self.joined(left, self.links[2 * right])
+        self.nodes[right + CHILDREN] = self.joined(left, self.nodes[right + CHILDREN])
         return right

@@ -125,7 +125,7 @@ class EventList:
     def forget(self, number: int) -> None:
         """Take a record out of the index."""
         for node in range(number * self.searches, (number + 1) * self.searches):
-            if self.index.keys[node] != 0:
+            if self.index.key(node) != 0:
                 self.index.remove(node)
 
     def cancel(self, key: int) -> bool:

@@ -107,9 +107,9 @@ class ModelSource:
         yield "w.result = 0.0" if timing is None else self._call(timing, outgoing="outgoing")
         yield f"time, order = w.now + w.result, w.next_order({link.rank})"
         if not is_express:
-            if self._watched:
-                yield "w.delays += w.result"
             yield "if time < math.inf:"
+            if self._watched:
+                yield "    w.delays += w.result"
             for search, positions in enumerate(self._plan.searches[link.target]):
                 key = self._search_key(link.target, positions)
                 yield f"    w.events.file({search}, {key}, time, order)"

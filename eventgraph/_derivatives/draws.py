@@ -104,11 +104,11 @@ class DualRandom(Random):
 
     def exponential(self, scale: Any = 1.0, size: Any = None, *, stream: str | None = None) -> Any:
         mean, slope = (scale.value, scale.tangent) if type(scale) is Dual else (scale, self._zero)
-        if not (type(mean) is float and mean >= 0 and size is None and watcher.get() is None):
+        if not (isinstance(mean, float) and mean >= 0 and size is None and watcher.get() is None):
             return super().exponential(scale, size, stream=stream)
         # The commonest draw skips the general machinery, for the Python executor's sake.
         z = -log(1.0 - self._source.uniform(stream))
-        number = Dual(mean * z, slope * z)
+        number = Dual(float(mean) * z, slope * z)
         if not self.is_timing:
             return number
         return Variate(number, scale, _Standard(variates.EXPONENTIAL, 0.0, 0.0, z))

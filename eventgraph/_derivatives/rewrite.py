@@ -296,13 +296,15 @@ class _Rewriter:
             return total + getattr(s, slope) * (before - after) if before != after else total
 
         def accumulate(s: Any) -> None:
-            after = plain = f(s) * 1
-            if isinstance(after, Dual):
-                plain = after.value
-            if s._counting:
-                setattr(s, accumulator, accumulated(s, plain))
+            after, before = f(s) * 1, getattr(s, level)
+            if isinstance(after, Dual) or isinstance(before, Dual):
+                if s._counting:
+                    setattr(s, accumulator, accumulated(s, value_of(after)))
+                setattr(s, since, s.now)
+            elif before != after and s._counting:
+                total = getattr(s, accumulator) + getattr(s, slope) * (before - after)
+                setattr(s, accumulator, total)
             setattr(s, level, after)
-            setattr(s, since, s.now)
 
         self._afterwards.append(Positional(accumulate, where))
         # At the last event, Δf is f before it.

@@ -48,7 +48,7 @@ class Effort:
 
 GLANCE = Effort(0.003, 3.0)
 CHECK = Effort(0.04, 20.0)
-CORRECTION = Effort(2.0, 40.0, is_thorough=True, keeps_streams=False)
+CORRECTION = Effort(1.6, 40.0, is_thorough=True, keeps_streams=False)
 
 
 class Columns:

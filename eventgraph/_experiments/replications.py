@@ -92,8 +92,9 @@ def _spread(
         with pool(result.job, make_batch, workers) as (submit, wait):
             while unsent or waiting:
                 while unsent and len(waiting) < ahead:
+                    # The last chunks are small again, so that the workers finish together.
                     size = max(
-                        1, int(min(_CHUNK_SECONDS * finished / seconds, len(indices) / ahead))
+                        1, int(min(_CHUNK_SECONDS * finished / seconds, len(unsent) / ahead))
                     )
                     submitted.append(submit(unsent[:size]))
                     waiting.add(submitted[-1])

@@ -32,6 +32,7 @@ class Link:
     when: Step | None
     attributes: tuple[Step, ...]
     positions: tuple[int, ...]  # of the attributes among the target's parameters
+    reordering: tuple[int, ...]  # puts them in those positions, if they are not
     delay: Step | None
     timing: Step | None
     # Orders events due at one time: by priority, then those scheduled with no delay.
@@ -145,6 +146,7 @@ class Plan:
                 for name, value in values.items()
             ),
             tuple(map(names.index, values)),
+            () if edge.cancels or (*values,) == names else tuple(map([*values].index, names)),
             self._optional(f"the delay of {edge.label}", edge.delay, known),
             self._optional(f"the delay of {edge.label}", edge.timing, known),
             2 * self._priorities.index(target.priority) + (edge.delay is not None),

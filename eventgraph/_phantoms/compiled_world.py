@@ -114,7 +114,7 @@ class CopyableWorld(World):
         events.times[index] = time
         first = events.numbers[index] * events.searches
         for node in range(first, first + events.searches):
-            key = events.index.keys[node]
+            key = events.index.key(node)
             if key != 0:
                 events.index.remove(node)
                 events.index.add(node, key, time, events.orders[index])
@@ -196,7 +196,7 @@ def copy_events(events: EventList, source: EventList) -> None:
         number, time, order = source.numbers[i], source.times[i], source.orders[i]
         move(events.blank(), 0, source.record(number), 0, source.width)
         for search in range(source.searches):
-            key = source.index.keys[number * source.searches + search]
+            key = source.index.key(number * source.searches + search)
             if key != 0:
                 events.file(search, key, time, order)
         events.times[i], events.orders[i] = time, order

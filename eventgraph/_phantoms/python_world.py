@@ -185,6 +185,8 @@ def _is_frozen(value: Any) -> bool:
 
 def _copy(value: Any, memo: dict[Any, Any]) -> Any:
     """``deepcopy``, with a short cut for the commonest values."""
+    if type(value) in (int, float, bool):
+        return value
     if SLIDE not in memo:
         if _is_frozen(value):
             return value

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from math import log
+from math import inf, log
 from typing import Any
 
 import numpy as np
@@ -101,11 +101,25 @@ def attribute_key(attributes: tuple[Any, ...], key: float = 0.0) -> float:
 
 
 class QuickRandom(Random):
-    """Skips the general machinery for the commonest draw."""
+    """Skips the general machinery for the commonest draws."""
 
     __slots__ = ()
 
     def exponential(self, scale: Any = 1.0, size: Any = None, *, stream: str | None = None) -> Any:
-        if type(scale) is float and scale >= 0 and size is None:
-            return scale * -log(1.0 - self._source.uniform(stream))
+        if isinstance(scale, _PLAIN) and scale >= 0 and size is None:
+            return float(scale) * -log(1.0 - self._source.uniform(stream))
         return super().exponential(scale, size, stream=stream)
+
+    def uniform(
+        self, low: Any = 0.0, high: Any = 1.0, size: Any = None, *, stream: str | None = None
+    ) -> Any:
+        is_plain = isinstance(low, _PLAIN) and isinstance(high, _PLAIN) and size is None
+        if is_plain and 0 <= high - low < inf:
+            return low + (high - low) * self._source.uniform(stream)
+        return super().uniform(low, high, size, stream=stream)
+
+    def random(self, size: Any = None, *, stream: str | None = None) -> Any:
+        return self._source.uniform(stream) if size is None else super().random(size, stream=stream)
+
+
+_PLAIN = (float, int)

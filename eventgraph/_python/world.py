@@ -153,14 +153,13 @@ class World:
     def _take(self, link: Link, attributes: tuple[Any, ...]) -> None:
         s = self.s
         passed: tuple[Any, ...] = ()
-        if link.attributes or link.edge.cancels:
-            values = {}
-            for position, step in zip(link.positions, link.attributes, strict=True):
-                self.doing = step
-                values[position] = step.function(s, *attributes)
-            if link.edge.cancels:
-                return self._cancel(link, values)
-            passed = tuple(map(values.__getitem__, range(len(values))))
+        for step in link.attributes:
+            self.doing = step
+            passed += (step.function(s, *attributes),)
+        if link.edge.cancels:
+            return self._cancel(link, dict(zip(link.positions, passed, strict=True)))
+        if link.reordering:
+            passed = tuple(passed[i] for i in link.reordering)
         delay = 0.0
         if link.timing is not None:
             self.doing, self.streams.attributes = link.timing, passed + self.plan.padding
@@ -172,11 +171,11 @@ class World:
         if type(delay) is not float or not delay >= 0:
             delay = _as_delay(delay)
         self.scheduled += 1
-        self.delays += delay
         entry = (self.now + delay, link.rank, self.scheduled, link.target, passed)
         if link.rank == 0 and self.plan.has_express_lane:
             self.events.at_once.append(entry)
         elif delay < math.inf:
+            self.delays += delay
             self.events.add(entry)
 
     def _cancel(self, link: Link, wanted: dict[int, Any]) -> None:
