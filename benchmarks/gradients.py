@@ -114,16 +114,18 @@ def measure(case: Case, method: str, is_quick: bool) -> tuple[eg.Derivative, flo
 def row(name: str, case: Case, is_quick: bool) -> list[str]:
     """A vector parameter is shown by its first entry."""
     exact = np.ravel(case.exact)[0]
-    biases, costs, statuses = [], {}, {}
+    biases, costs, statuses, is_noisy = [], {}, {}, {}
     for method in ("auto", "fd"):
         derivative, seconds = measure(case, method, is_quick)
         mean, stderr = np.ravel(derivative.mean)[0], np.ravel(derivative.stderr)[0]
         biases.append(f"{mean - exact:+.2g} ± {stderr:.2g}")
         costs[method], statuses[method] = stderr**2 * seconds, derivative.status
-    ratio = costs["fd"] / costs["auto"] if costs["auto"] else math.inf
+        is_noisy[method] = stderr > 1e-6 * abs(exact)
+    ratio = costs["fd"] / costs["auto"] if is_noisy["auto"] else math.inf
     wanted = f"d {case.measure}/d {case.wrt}"
+    cost = figure(ratio) if is_noisy["auto"] else "auto has no noise"
     cheaper = "auto" if ratio > 1 else "fd"
-    return [name, wanted, f"{exact:.4g}", statuses["auto"], *biases, figure(ratio), cheaper]
+    return [name, wanted, f"{exact:.4g}", statuses["auto"], *biases, cost, cheaper]
 
 
 def main() -> None:

@@ -178,10 +178,10 @@ class Bench:
         typical = self.settings.margins[side_of(site, margin)]
         return min(fraction * reach, 0.25 * typical) if typical > 0.0 else fraction * reach
 
-    def slide(self, world: Copyable, distance: float, keeps_order: bool) -> float:
+    def slide(self, world: Copyable, distance: float) -> float:
         """Put a world where it would be with the steepest lane's parameter changed.
 
-        Returns how far its next event moved. That event stays next if ``keeps_order``.
+        Returns how far its next event moved. That event stays next.
         """
         lane, other = self.steepest, self.other
         count = world.sort()
@@ -197,7 +197,7 @@ class Bench:
             if i == 0:
                 was, due = other.time, time
                 time = due = max(time, world.now + 1e3 * self.nudge()) if was > 0.0 else time
-            elif keeps_order:
+            else:
                 time = max(time, due + 1e-3 * self.gap) if other.time > was else due
             world.move(i, time)
         world.reorder()

@@ -124,7 +124,7 @@ class Decisions:
     def slid(self, world: Copyable, distance: float, row: list[float]) -> float:
         """Live the instant with the parameter slid, and return the time of it."""
         world.copy_from(self.replays.before)
-        self.bench.slide(world, distance, True)
+        self.bench.slide(world, distance)
         self.replays.live(world, self.replays.replayed, -1, 0.0, row)
         return world.now
 

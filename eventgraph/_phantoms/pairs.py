@@ -5,8 +5,8 @@ import math
 from .._model.stopping import ENDED, RUNNING
 from .._model.tallies import FIRST_MEASURE
 from .._numbers.uniforms import Coupling, Stream
-from .._numbers.variates import EXPONENTIAL
-from .interface import AVERAGE, FINAL, Copyable, Pending, Settings, is_close
+from .clocks import Clocks
+from .interface import AVERAGE, FINAL, Copyable, Settings, is_close
 
 CHUNK = 256  # the most events that count as one instant
 FIRST_STAGE = 32
@@ -31,6 +31,7 @@ class Pair:
     b: Copyable
     random: Stream
     coupling: Coupling
+    clocks: Clocks
     tolerance: float  # within which two times are one instant, and two sums are equal
     # Within which the states must agree. Nudged phantoms that are merely close may still be on
     # either side of a boundary that a later event will test.
@@ -48,10 +49,6 @@ class Pair:
     misaligned: int
     a_row: list[float]
     b_row: list[float]
-    ours: Pending
-    theirs: Pending
-    room: int
-    is_shared: list[int]  # for each of a's pending events, and then b's
 
     def __init__(self, settings: Settings, world: Copyable, random: Stream) -> None:
         self.settings = settings
@@ -59,15 +56,14 @@ class Pair:
         self.b = world.twin()
         self.random = random
         self.coupling = Coupling()
+        self.clocks = Clocks(settings, self.a, self.b, random)
         self.difference = [0.0] * (settings.ledger + settings.measures)
         self.banked = [0.0] * (settings.ledger + settings.measures)
         self.sizes = [0.0] * settings.measures
         self.a_row = [0.0] * settings.row_width
         self.b_row = [0.0] * settings.row_width
-        self.ours = Pending()
-        self.theirs = Pending()
         self.is_measured = False
-        self.room = self.aligned = self.misaligned = 0
+        self.aligned = self.misaligned = 0
 
     def copy_from(self, world: Copyable) -> None:
         self.a.copy_from(world)
@@ -90,7 +86,7 @@ class Pair:
         while True:
             if a.status == RUNNING and b.status == RUNNING and a.fired > fired:
                 if not (is_in_step or keeps_streams):
-                    self.synchronise()
+                    self.cost += 0.25 * self.clocks.synchronise(tolerance)
                 if self.have_met():
                     has_drifted = self.bank(max(a.now, b.now))
                     if not keeps_streams or self.may_stop(has_drifted):
@@ -254,62 +250,3 @@ class Pair:
             elif ends_apart:  # then a rate differs, though its tally may not
                 self.sizes[m] = max(self.sizes[m], abs(self.apart(m)) * self.a.now)
         return True
-
-    def synchronise(self) -> None:
-        """Draw afresh each exponential clock that the other phantom lacks, and like ones alike.
-
-        They have no memory, so each phantom keeps its law, and the two meet far sooner.
-        """
-        a, b = self.a, self.b
-        ours, theirs = self.ours, self.theirs
-        count, total = a.sort(), a.sort() + b.sort()
-        self.cost += 0.25 * total
-        self.mark_shared(count, total)
-        now = max(a.now, b.now)
-        for i in range(total):
-            if self.is_shared[i] == 0:
-                world, index = (a if i < count else b), (i if i < count else i - count)
-                world.read(index, ours)
-                start = max(now, ours.origin)
-                time = start - ours.scale * math.log(self.random.uniform())
-                world.move(index, time)
-                for j in range(count if i < count else total, total):
-                    if self.is_shared[j] == 0:
-                        b.read(j - count, theirs)
-                        if self.are_alike() and is_close(
-                            max(now, theirs.origin), start, self.tolerance
-                        ):
-                            b.move(j - count, time)
-                            self.is_shared[j] = 1
-                            break
-        a.reorder()
-        b.reorder()
-
-    def are_alike(self) -> bool:
-        ours, theirs = self.ours, self.theirs
-        is_same_event = ours.event == theirs.event and ours.key == theirs.key
-        return is_same_event and is_close(ours.scale, theirs.scale, self.tolerance)
-
-    def mark_shared(self, count: int, total: int) -> None:
-        """Mark what must be left alone: events due together in both, and those with memory."""
-        ours, theirs = self.ours, self.theirs
-        if total > self.room:
-            self.room = 2 * total
-            self.is_shared = [0] * self.room
-        for j in range(count, total):
-            self.b.read(j - count, theirs)
-            self.is_shared[j] = 0 if self.is_memoryless(theirs) else 1
-        j = count
-        for i in range(count):
-            self.a.read(i, ours)
-            self.is_shared[i] = 0 if self.is_memoryless(ours) else 1
-            while j < total and self.is_shared[i] == 0:
-                self.b.read(j - count, theirs)
-                if theirs.time > ours.time + self.tolerance:
-                    break
-                if theirs.event == ours.event and is_close(theirs.time, ours.time, self.tolerance):
-                    self.is_shared[i] = self.is_shared[j] = 1
-                j += 1
-
-    def is_memoryless(self, pending: Pending) -> bool:
-        return pending.family == EXPONENTIAL and self.settings.opaque[pending.event] == 0

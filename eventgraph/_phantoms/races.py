@@ -135,7 +135,7 @@ class Races:
             distance = -margin / bench.weights[bench.steepest]
             bench.scale_weights(0.5 * kernel(margin, window) / chance)
             pair.a.copy_from(self.world)
-            time = self.first.time + bench.slide(pair.a, distance, True)
+            time = self.first.time + bench.slide(pair.a, distance)
             pair.b.copy_from(pair.a)
             self.straddle(index if index < self.turns.due else self.find_again(index), time)
             noise = bench.nudge() + bench.slide_error(distance)
