@@ -52,7 +52,8 @@ def table(name: str, value: Any, form: str, *dimensions: int) -> Any:
 def refuse_entries(name: str, array: Any, is_wrong: Any, wanted: str) -> None:
     if is_wrong.any():
         index = np.argwhere(is_wrong)[0].tolist()
-        raise eg.ModelError(f"{name} must hold {wanted}, but {name}{index} is {array[*index]}.")
+        entry = f"{name}{index}" if index else "it"
+        raise eg.ModelError(f"{name} must hold {wanted}, but {entry} is {array[*index]}.")
 
 
 def _array(name: str, value: Any, form: str, *dimensions: int) -> Any:
@@ -69,6 +70,11 @@ def one_of(name: str, value: Any, options: Collection[str]) -> None:
     if not (isinstance(value, str) and value in options):
         listed = ", ".join(map(repr, options))
         raise eg.ModelError(f"{name} must be one of {listed}, not {value!r:.80}.")
+
+
+def true_or_false(name: str, value: Any) -> None:
+    if value not in (True, False):
+        raise eg.ModelError(f"{name} must be True or False, not {value!r:.80}.")
 
 
 def check_now(check: Check, params: Mapping[str, Any]) -> None:

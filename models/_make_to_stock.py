@@ -14,6 +14,7 @@ from ._checks import (
     not_negative,
     positive,
     require_steady_state,
+    true_or_false,
 )
 from ._rates import (
     MEAN_OFF,
@@ -122,6 +123,7 @@ def _orders(s: eg.State) -> Any:
 def read_arguments(
     S: float, rate: float | None, production: Any, initial_stock: float | None, lost_sales: bool
 ) -> dict[str, Any]:
+    true_or_false("lost_sales", lost_sales)
     default = 1.0 if production is None else 0.0
     params = floats(S=S, production_rate=default if rate is None else rate)
     if initial_stock is not None:
@@ -160,6 +162,7 @@ def exact(
     rates = floats(production_rate=production_rate, peak=peak, mean_on=mean_on, mean_off=mean_off)
     check_now(lambda given: positive(**vars(given)), rates)
     check_now(check, rates | floats(S=S))
+    true_or_false("lost_sales", lost_sales)
     rise = peak - production_rate
     if rise <= 0:
         return {"inventory": S, "backorders": 0.0} | ({"lost": 0.0} if lost_sales else {})

@@ -37,7 +37,8 @@ def multi_speed_queue(
     """A machine that serves each item at a speed chosen at random (M/G/1).
 
     The measure ``wait`` is the mean time before service, and ``cost`` is that plus the running
-    cost per unit of time. A derivative by ``theta`` is the generalized gradient on the simplex.
+    cost of the work that arrives in a unit of time. A derivative by ``theta`` is the generalized
+    gradient on the simplex.
 
     Args:
         theta: The probability of each speed. They are divided by their sum.

@@ -1,5 +1,6 @@
 """Piecewise-constant rates of demand and production."""
 
+import inspect
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -60,6 +61,12 @@ def _process(name: str, given: Rates) -> Process:
 
 
 def _checked(name: str, piece: Piece) -> Piece:
+    try:
+        inspect.signature(piece).bind("s", "n")
+    except TypeError:
+        form = "a function of s and n that gives (duration, rate)"
+        raise eg.ModelError(f"{name} must be {form}.") from None
+
     def checked(s: eg.State, n: Any) -> tuple[Any, Any]:
         duration, rate = piece(s, n)
         if not (duration >= 0 and 0 <= rate < math.inf):

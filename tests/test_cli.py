@@ -130,6 +130,8 @@ def test_several_graphs_need_a_name(answer, complaint, folder):
         ("optimize mine.py", "--minimize"),
         ("optimize mine.py --minimize xx+1 --over a=1:2", "Did you mean 'x'?"),
         ("optimize mine.py --minimize x+ --over a=1:2", "Cannot read the formula"),
+        ("optimize mine.py --minimize x+a^2 --over a=1:2", "Write ** for a power"),
+        ("optimize mine.py --minimize x+a[0] --over a=1:2", "'float' object is not subscriptable"),
         ("reproduce fu", "There is no paper"),
     ],
 )

@@ -23,6 +23,8 @@ def objective(text: str, graph: Graph) -> str | Callable[[Any], Any]:
         tree = ast.parse(text.strip(), mode="eval")
     except SyntaxError as error:
         raise ModelError(f"Cannot read the formula {text!r}: {error.msg}.") from None
+    if any(isinstance(node, ast.BitXor) for node in ast.walk(tree)):
+        raise ModelError(f"The formula {text!r} has a ^. Write ** for a power.")
     names = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
     bound = {node.id for node in names if isinstance(node.ctx, ast.Store)}
     known = [*graph.measures, *graph.params]
@@ -36,6 +38,10 @@ def objective(text: str, graph: Graph) -> str | Callable[[Any], Any]:
     code = compile(tree, "<formula>", "eval")
 
     def formula(m: Any) -> Any:
-        return eval(code, _FUNCTIONS | {name: getattr(m, name) for name in used})
+        try:
+            return eval(code, _FUNCTIONS | {name: getattr(m, name) for name in used})
+        except (TypeError, IndexError, AttributeError) as error:
+            reason = str(error).replace("'Dual'", "'float'")
+            raise ModelError(f"Cannot work out the formula {text!r}: {reason}.") from None
 
     return formula
