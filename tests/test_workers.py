@@ -16,6 +16,7 @@ from experiments_support import assert_same_samples, draws, queue
 
 import eventgraph as eg
 from eventgraph._experiments import progress
+from eventgraph._phantoms.batches import EscortedPythonBatch
 
 # Workers cannot import the tests, so these models travel as a notebook's would.
 cloudpickle.register_pickle_by_value(experiments_support)
@@ -270,3 +271,22 @@ def test_one_bar_covers_a_whole_experiment(experiment, monkeypatch):
     assert bar.seen[0] < 0.3
     assert any(0.3 < fraction < 0.8 for fraction in bar.seen)
     assert 0.85 < bar.seen[-1] < 1.001
+
+
+def test_ctrl_c_in_the_correcting_pass_keeps_the_replications_that_it_finished(monkeypatch):
+    g, options = eg.models.finite_queue(), {"until": 200, "seed": 1, "backend": "python"}
+    whole = eg.gradient(g, "service", replications=4, **options)
+    real_work = EscortedPythonBatch.work
+
+    def work(batch, budget):
+        if batch._escort.settings.is_thorough and batch.done == 2:
+            raise KeyboardInterrupt
+        return real_work(batch, 10)
+
+    monkeypatch.setattr(EscortedPythonBatch, "work", work)
+    with pytest.warns(eg.ModelWarning, match="holds the 2 replications"):
+        part = eg.gradient(g, "service", replications=4, **options)
+    assert part.interrupted
+    assert part["in_system", "service"].status == "corrected"
+    for key in ("in_system", ("in_system", "service")):
+        assert part[key].samples == pytest.approx(whole[key].samples[:2])

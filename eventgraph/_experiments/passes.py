@@ -83,7 +83,8 @@ class Pass(Columns):
     def keep(self, indices: list[int]) -> None:
         """Drop all but these replications, which are those that a later pass finished."""
         rows = self.rows[np.isin(self.done.indices, indices)]
-        self.done = Replicated(self.done.job, [Chunk(indices[0], rows)], is_interrupted=True)
+        chunks = [Chunk(row[None], first=index) for index, row in zip(indices, rows, strict=True)]
+        self.done = Replicated(self.done.job, chunks, is_interrupted=True)
         Columns.__init__(self, self.done.job.graph, rows)
 
     def take_in(self, *findings: Found) -> None:
