@@ -84,6 +84,13 @@ def check_now(check: Check, params: Mapping[str, Any]) -> None:
         raise eg.ModelError(str(error)) from None
 
 
+def checked_floats(rule: Callable[..., None], **given: Any) -> dict[str, Any]:
+    """``floats``, each of which must pass a rule such as ``positive``."""
+    values = floats(**given)
+    check_now(lambda _: rule(**values), {})
+    return values
+
+
 def positive(**given: Any) -> None:
     _require(given, lambda x: 0 < x < math.inf, "positive and finite")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import eventgraph as eg
 
-from ._checks import check_now, floats, guard, positive, require_steady_state
+from ._checks import check_now, checked_floats, floats, guard, positive, require_steady_state
 from ._make_to_stock import check, load_of, read_arguments
 from ._rates import Rates, demand_process, production_process, repeat, stop_at
 
@@ -29,7 +29,7 @@ def discrete_make_to_stock(
         item_size: The volume of one item. ``initial_stock`` is rounded to whole items from ``S``.
     """
     params = read_arguments(S, production_rate, production, initial_stock, lost_sales)
-    check_now(lambda given: positive(item_size=given.item_size), floats(item_size=item_size))
+    checked_floats(positive, item_size=item_size)
     demands, capacities = demand_process(demand), production_process(production)
     next_demand, next_capacity = demands.piece, capacities.piece
     state = {"orders": 0, "is_sold": False, "demand": 0.0, "capacity": 0.0, "duration": 0.0}
@@ -93,8 +93,9 @@ def exact(
 ) -> dict[str, float]:
     """The steady state of ``discrete_make_to_stock`` with backorders and a constant rate of
     demand, when the orders form an M/M/1 queue."""
-    rates = floats(demand=demand, production_rate=production_rate, item_size=item_size)
-    check_now(lambda given: positive(**vars(given)), rates)
+    rates = checked_floats(
+        positive, demand=demand, production_rate=production_rate, item_size=item_size
+    )
     check_now(check, rates | floats(S=S))
     load = demand / production_rate
     require_steady_state(load)

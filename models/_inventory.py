@@ -9,6 +9,7 @@ import eventgraph as eg
 
 from ._checks import (
     check_now,
+    checked_floats,
     finite,
     floats,
     guard,
@@ -63,9 +64,7 @@ def inventory(
         state["periods"] = 0
         del params["mean_demand"]
     if not callable(lead_time):
-        check_now(
-            lambda given: not_negative(lead_time=given.lead_time), floats(lead_time=lead_time)
-        )
+        checked_floats(not_negative, lead_time=lead_time)
     has_lead_time = bool(lead_time)
     if has_lead_time:
         state["ordered"] = 0.0

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import eventgraph as eg
 
-from ._checks import check_now, floats, one_of, positive
+from ._checks import checked_floats, one_of, positive
 
 Draw = Callable[[eg.State], Any]
 Formula = Callable[[Any, Any], Any]
@@ -36,7 +36,7 @@ def draw_of(argument: str, law: str | Draw, mean: str, shape: float) -> Draw:
 
 
 def check_shape(shape: float) -> None:
-    check_now(lambda given: positive(shape=given.shape), floats(shape=shape))
+    checked_floats(positive, shape=shape)
 
 
 def squared_variation(argument: str, law: str, shape: float) -> float:

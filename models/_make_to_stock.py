@@ -8,6 +8,7 @@ import eventgraph as eg
 
 from ._checks import (
     check_now,
+    checked_floats,
     finite,
     floats,
     guard,
@@ -127,8 +128,7 @@ def read_arguments(
     default = 1.0 if production is None else 0.0
     params = floats(S=S, production_rate=default if rate is None else rate)
     if initial_stock is not None:
-        rule = not_negative if lost_sales else finite
-        check_now(lambda given: rule(**vars(given)), floats(initial_stock=initial_stock))
+        checked_floats(not_negative if lost_sales else finite, initial_stock=initial_stock)
     return params
 
 
@@ -159,8 +159,9 @@ def exact(
     exponential times. Between its bounds the level of orders has an exponential density."""
     from scipy.special import exprel, hyp1f1  # slow to import
 
-    rates = floats(production_rate=production_rate, peak=peak, mean_on=mean_on, mean_off=mean_off)
-    check_now(lambda given: positive(**vars(given)), rates)
+    rates = checked_floats(
+        positive, production_rate=production_rate, peak=peak, mean_on=mean_on, mean_off=mean_off
+    )
     check_now(check, rates | floats(S=S))
     true_or_false("lost_sales", lost_sales)
     rise = peak - production_rate

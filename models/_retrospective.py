@@ -17,7 +17,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import check_now, floats, not_negative, positive, refuse_entries, table
+from ._checks import (
+    checked_floats,
+    not_negative,
+    positive,
+    refuse_entries,
+    table,
+)
 
 _DIGITS = 15  # sums of whole numbers this long are exact in floating point
 _MARGIN = 100  # ticks, which is more than rounding can add up to in a cycle
@@ -45,9 +51,8 @@ def retrospective_inventory(
     """
     history = table("demand", demand, "a list of demands", 1)
     refuse_entries("demand", history, history < 0, "no negative numbers")
-    prices = floats(K=K, h=h, p=p, c=c)
-    check_now(lambda given: not_negative(**vars(given)), prices)
-    check_now(lambda given: positive(h=given.h), prices)
+    prices = checked_floats(not_negative, K=K, h=h, p=p, c=c)
+    checked_floats(positive, h=h)
     if not history.any():
         return InventoryPolicy(0.0, 0.0, 0.0)
     # Counted in decimal ticks, demands of 0.1 and 0.2 tie with one of 0.3, as they should.

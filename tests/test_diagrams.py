@@ -8,39 +8,12 @@ from xml.etree import ElementTree
 
 import graphviz
 import pytest
+from graphs import two_servers
 
 import eventgraph as eg
 from eventgraph._diagrams.drawing import ADDED
 
 SVG = "{http://www.w3.org/2000/svg}"
-
-
-def queue():
-    g = eg.EventGraph("Two servers", {"gap": 1.0, "service": 1.2}, {"waiting": 0, "free": 2})
-
-    @g.event
-    def run(s): ...
-
-    @g.event
-    def arrive(s):
-        s.waiting += 1
-
-    @g.event
-    def start(s):
-        s.waiting -= 1
-        s.free -= 1
-
-    @g.event
-    def finish(s):
-        s.free += 1
-
-    g.edge(run, arrive)
-    g.edge(arrive, arrive, delay=lambda s: s.random.exponential(s.gap))
-    g.edge(arrive, start, when=lambda s: s.free > 0)
-    g.edge(start, finish, delay=lambda s: s.random.exponential(s.service))
-    g.edge(finish, start, when=lambda s: s.waiting > 0)
-    g.time_average("queue", lambda s: s.waiting)
-    return g
 
 
 def texts(svg, added=False):
@@ -65,14 +38,16 @@ def svg_of(g):
 )
 def test_files_are_written_with_no_dot(name, start, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", "")
-    assert isinstance(eg.render(queue(), tmp_path / name), graphviz.Digraph)
+    assert isinstance(eg.render(two_servers(), tmp_path / name), graphviz.Digraph)
     assert [file.name for file in tmp_path.iterdir()] == [name]
     assert (tmp_path / name).read_bytes().startswith(start)
 
 
 def test_a_notebook_shows_graphs_and_diagrams_with_no_dot(monkeypatch):
     monkeypatch.setenv("PATH", "")
-    assert eg.render(queue())._repr_mimebundle_()["image/svg+xml"] == queue()._repr_svg_()
+    assert (
+        eg.render(two_servers())._repr_mimebundle_()["image/svg+xml"] == two_servers()._repr_svg_()
+    )
 
 
 @pytest.mark.parametrize(
@@ -82,18 +57,18 @@ def test_a_notebook_shows_graphs_and_diagrams_with_no_dot(monkeypatch):
 def test_a_bad_path_is_explained(name, message, tmp_path):
     (tmp_path / "d.svg").mkdir()
     with pytest.raises(eg.ModelError, match=message):
-        eg.render(queue(), str(tmp_path / name))
+        eg.render(two_servers(), str(tmp_path / name))
 
 
 def test_bad_arguments_are_explained():
     with pytest.raises(eg.ModelError, match="EventGraph"):
-        eg.render(queue)
+        eg.render(two_servers)
     with pytest.raises(eg.ModelError, match="file's name"):
-        eg.render(queue(), 3)
+        eg.render(two_servers(), 3)
 
 
 def test_the_queue_is_drawn_as_in_figure_3():
-    svg = svg_of(queue())
+    svg = svg_of(two_servers())
     shown = texts(svg)
     assert shown["run"] == ["run", "waiting = 0", "free = 2"]
     assert shown["start"] == ["start", "waiting −= 1", "free −= 1"]
@@ -104,8 +79,8 @@ def test_the_queue_is_drawn_as_in_figure_3():
 
 
 def test_the_rewritten_queue_is_drawn_as_in_figure_6():
-    svg = svg_of(eg.ipa(queue(), wrt="service"))
-    added, own, original = texts(svg, added=True), texts(svg), texts(svg_of(queue()))
+    svg = svg_of(eg.ipa(two_servers(), wrt="service"))
+    added, own, original = texts(svg, added=True), texts(svg), texts(svg_of(two_servers()))
     assert "dqueue/dservice = A/T" in added.pop("events")
     assert added == {
         "run": ["A = 0", "G = 0"],
@@ -128,7 +103,7 @@ def test_run_shows_no_placeholder_that_it_overwrites():
 
 
 def test_parameters_priorities_attributes_and_cancelling():
-    g = queue()
+    g = two_servers()
     g.event(lambda s, who: None, name="leave", priority=2)
     g.edge("arrive", "leave", delay=5, passing={"who": lambda s: s.waiting})
     g.cancel("start", "leave", matching={"who": 1}, all=True)

@@ -19,6 +19,13 @@ class Lane(NamedTuple):
     def label(self) -> str:
         return self.parameter + (f"[{', '.join(map(str, self.position))}]" if self.position else "")
 
+    def value_in(self, params: Mapping[str, Any]) -> Any:
+        return np.asarray(params[self.parameter])[self.position]
+
+    def scale_in(self, params: Mapping[str, Any]) -> float:
+        """What a change in it is large or small beside."""
+        return abs(float(self.value_in(params))) or 1.0
+
 
 def chosen_parameters(params: Mapping[str, Any], wrt: Names) -> tuple[str, ...]:
     if wrt is None:

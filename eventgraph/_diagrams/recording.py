@@ -17,6 +17,7 @@ from .._model.graph import Graph
 from .._model.lifting import Lifter
 from .._model.plan import bind
 from .._model.reach import Reach
+from .._tracing.aliases import contents_of
 from .._tracing.outside import freezing_lifter, is_numeric, tables
 from .._tracing.paths import Paths, Tree
 from .._tracing.symbols import Untraceable, containers_in, is_container
@@ -78,7 +79,7 @@ class _Recording:
         if self._use is not Use.CHANGE:
             value = bool(result) if self._use is Use.CONDITION else result
             self.do(Node("return", "", (self.express(value),)))
-        if any(_contents(container) != held for container, held in self._stored):
+        if any(contents_of(container) != held for container, held in self._stored):
             raise Untraceable("changes a container through another name after storing it")
 
     def _parameter(self, parameter: str) -> Term | None:
@@ -135,7 +136,7 @@ class _Recording:
         if table := self._lift.name_of_table(value):
             return name(table)
         if is_container(value):
-            self._stored.append((value, _contents(value)))
+            self._stored.append((value, contents_of(value)))
         return literal(value, self.express)
 
     def _variable(self, variable: str) -> Node:
@@ -256,12 +257,6 @@ def _model_locals() -> list[tuple[str, Any]]:
     while frame is not None and str(frame.f_globals.get("__name__")).startswith("eventgraph._"):
         frame = frame.f_back
     return [] if frame is None else list(frame.f_locals.items())
-
-
-def _contents(container: Any) -> list[int]:
-    if isinstance(container, np.ndarray):
-        return list(container.tobytes())
-    return list(map(id, container.values() if isinstance(container, dict) else container))
 
 
 def _none_tests(code: CodeType) -> Iterator[str]:

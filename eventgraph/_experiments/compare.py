@@ -148,5 +148,4 @@ def _disagreements(results: Mapping[str, Result]) -> Iterator[Disagreement]:
 def _natural_slope(result: Result, row: Row) -> float:
     """The size of a derivative whose elasticity is 1."""
     assert row.lane is not None
-    value = np.asarray(result.params[row.lane.parameter])[row.lane.position]
-    return float(abs(result[row.measure].mean / (value or 1.0)))
+    return float(abs(result[row.measure].mean) / row.lane.scale_in(result.params))

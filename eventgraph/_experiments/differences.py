@@ -1,14 +1,10 @@
 """Central differences on common random numbers."""
 
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from .._derivatives.lanes import Lane
 from .._errors import SimulationError
 from .._model.tallies import FIRST_MEASURE
-from .._model.values import as_parameter
 from .job import Job
 from .replications import replicate
 from .verdicts import Verdict
@@ -20,19 +16,10 @@ def differences(
     job: Job, lane: Lane, step: float | None, indices: range, workers: Any
 ) -> list[Verdict]:
     """One verdict for each measure."""
-    values = np.array(job.params[lane.parameter], dtype=float)
-    step = STEP * (abs(values[lane.position]) or 1.0) if step is None else step
+    step = STEP * lane.scale_in(job.params) if step is None else step
 
     def measures_at(offset: float) -> Any:
-        moved = values.copy()
-        moved[lane.position] += offset
-        params = {
-            **job.params,
-            lane.parameter: as_parameter(lane.parameter, moved)
-            if offset
-            else job.params[lane.parameter],
-        }
-        done = replicate(replace(job, params=params), indices, workers)
+        done = replicate(job.moved({lane: offset}) if offset else job, indices, workers)
         if done.is_interrupted:
             raise KeyboardInterrupt
         return done.rows[:, FIRST_MEASURE : FIRST_MEASURE + len(job.graph.measures)]

@@ -10,7 +10,6 @@ import numpy as np
 from .._derivatives.lanes import Lane
 from .._errors import SimulationError
 from .._model.tallies import FIRED
-from .._model.values import as_parameter
 from .._phantoms import findings as kinds
 from .._tracing.cache import survey
 from .job import Job
@@ -51,8 +50,9 @@ class Inquiry:
         if second is not None and second.done.is_interrupted:
             first.keep(second.done.indices)
         _, measures, lanes = first.ipa.shape
+        needs = np.zeros((measures, lanes), bool) if second is None else self._needs(first, second)
         return first, [
-            [self._verdict(first, second, brinks, m, lane) for lane in range(lanes)]
+            [self._verdict(first, second, needs, brinks, m, lane) for lane in range(lanes)]
             for m in range(measures)
         ]
 
@@ -77,21 +77,14 @@ class Inquiry:
                 found.take_in(found.found, self._pass(job, effort, more, None).found)
         return found
 
-    def _moved(self, steps: Mapping[Lane, float]) -> Job:
-        params = {name: np.array(self.job.params[name], float) for name, _ in steps}
-        for (name, position), step in steps.items():
-            params[name][position] += step
-        moved = {name: as_parameter(name, value) for name, value in params.items()}
-        return replace(self.job, params={**self.job.params, **moved})
-
     def _brinks(self) -> dict[tuple[int, int], tuple[str, ...]]:
         """A delay or a rate of zero hides the jumps that any other value has. The reasons, by
         measure and lane, for those that appear just above zero."""
-        zeros = [x for x in self.lanes if np.asarray(self.job.params[x.parameter])[x.position] == 0]
+        zeros = [x for x in self.lanes if x.value_in(self.job.params) == 0]
         if not zeros:
             return {}
         try:
-            job = self._moved(dict.fromkeys(zeros, _ABOVE_ZERO))
+            job = self.job.moved(dict.fromkeys(zeros, _ABOVE_ZERO))
             above = self._look(job, GLANCE, None, _ENOUGH_REPLICATIONS)
         except SimulationError:
             return {}
@@ -111,7 +104,7 @@ class Inquiry:
         # Unequal factors, or lanes that pull a boundary opposite ways could cancel.
         uneven = {lane: step * 3.0 ** (i % 3) for i, (lane, step) in enumerate(steps.items())}
         for sign in (1, -1):
-            job = self._moved({lane: sign * step for lane, step in uneven.items()})
+            job = self.job.moved({lane: sign * step for lane, step in uneven.items()})
             with contextlib.suppress(SimulationError):
                 first.take_in(first.found, self._look(job, CHECK, None, 4).found)
                 return job
@@ -140,23 +133,26 @@ class Inquiry:
             opaque=frozenset(np.flatnonzero(found.contested).tolist()),
         )
 
-    def _needs(self, first: Pass, second: Pass, m: int, lane: int) -> bool:
-        """Postponing an event changes even a smooth measure, so that alone is no sign of a jump."""
+    def _needs(self, first: Pass, second: Pass) -> Any:
+        """By measure and lane, whether the second pass is the one to use.
+
+        Postponing an event changes even a smooth measure, so that alone is no sign of a jump.
+        """
         others = [kind for kind in INTERIOR if kind != kinds.RATE]
-        if first.jumps[INTERIOR, m, lane].any() or second.jumps[others, m, lane].any():
-            return True
-        is_in_doubt = self._suspects(first)[:, lane].any() and _is_flat(first)[m, lane]
-        return bool(is_in_doubt and second.jumps[kinds.RATE, m, lane])
+        has_jumps = first.jumps[INTERIOR].any(axis=0) | second.jumps[others].any(axis=0)
+        is_in_doubt = self._suspects(first).any(axis=0) & _is_flat(first)
+        return has_jumps | (is_in_doubt & second.jumps[kinds.RATE])
 
     def _verdict(
         self,
         first: Pass,
         second: Pass | None,
+        needs: Any,
         brinks: Mapping[Any, tuple[str, ...]],
         m: int,
         lane: int,
     ) -> Verdict:
-        if second is None or not self._needs(first, second, m, lane):
+        if second is None or not needs[m, lane]:
             verdict = judge(first, m, lane, self.corrects, is_thorough=False)
         else:
             verdict = judge(second, m, lane, self.corrects, is_thorough=True)

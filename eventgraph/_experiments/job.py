@@ -9,12 +9,15 @@ from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+
+from .._derivatives.lanes import Lane
 from .._errors import ModelError, SimulationError, suggest, warn
 from .._model.checks import check
 from .._model.graph import Graph
 from .._model.plan import Plan, name_key
 from .._model.stopping import RUNNING, Stop, Until, stop_rule
-from .._model.values import as_whole, overridden
+from .._model.values import as_parameter, as_whole, overridden
 from .._python.world import World
 from .._tracing.cache import cached_trace, survey
 from .._tracing.symbols import Untraceable
@@ -54,6 +57,13 @@ class Job:
                     validator(SimpleNamespace(**self.params))
             except (ValueError, ModelError) as refusal:
                 raise error(str(refusal)) from refusal
+
+    def moved(self, steps: Mapping[Lane, float]) -> "Job":
+        params = {name: np.array(self.params[name], float) for name, _ in steps}
+        for (name, position), step in steps.items():
+            params[name][position] += step
+        moved = {name: as_parameter(name, value) for name, value in params.items()}
+        return replace(self, params={**self.params, **moved})
 
     def program(self) -> Any:
         # Imported here, so that small jobs never load LLVM.

@@ -150,7 +150,7 @@ def _settings(
     grows_with_run = bool({"final", "total", "integral"} & set(kinds)) and not effort.is_endless
     return {
         "lanes": len(lanes),
-        "scales": [abs(float(np.asarray(job.params[name])[index])) or 1.0 for name, index in lanes],
+        "scales": [lane.scale_in(job.params) for lane in lanes],
         "events": events,
         "opaque": [int(i in effort.opaque) for i in range(events)],
         "thinned": [int(job.params[thinning(i)]) for i in range(events)],

@@ -146,7 +146,7 @@ class Result(Tabular):
         bars = {}
         for name, lane, slope, status, _ in self._rows():
             if name == measure and lane is not None:
-                scale = np.asarray(self.params[lane.parameter])[lane.position] / abs(value.mean)
+                scale = lane.value_in(self.params) / abs(value.mean)
                 # The delta method for a ratio: the denominator is noisy too.
                 samples = scale * (slope.samples - slope.mean * (value.samples / value.mean - 1))
                 bars[lane.label + " (biased)" * (status == "biased")] = Estimate(samples)

@@ -46,8 +46,6 @@ class History(Sequence[Step]):
     def _paths(self) -> dict[str, Any]:
         params = self[0].params if self else {}
         return {
-            lane.label: np.array(
-                [np.asarray(x.params[lane.parameter])[lane.position] for x in self]
-            )
+            lane.label: np.array([lane.value_in(x.params) for x in self])
             for lane in lanes_of(params, params)
         }

@@ -243,7 +243,6 @@ def _valued(
     for chosen in map(dict, choices):
         try:
             job = problem.job_at(chosen, batch)
-            job.validate()
             result = summarise(replicate(job, range(count), workers))
             return chosen, problem.value_of(result), {x: result[x] for x in result.measures}
         except KeyboardInterrupt:

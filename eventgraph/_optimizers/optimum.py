@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-import numpy as np
-
 from .._derivatives.lanes import lanes_of
 from .._experiments.estimates import Estimate
 from .._experiments.plain import plain
@@ -69,8 +67,7 @@ class Optimum(Tabular):
         )
         table = Table(title, ("", "value", "95% interval"), numeric=("value",))
         for lane in lanes_of(self.params, self.params):
-            chosen = np.asarray(self.params[lane.parameter])[lane.position]
-            table.rows.append((lane.label, f"{chosen:.5g}", ""))
+            table.rows.append((lane.label, f"{lane.value_in(self.params):.5g}", ""))
         label = self._objective if self._objective in self.measures else "objective"
         for name, x in ({label: self.value} | dict(self.measures)).items():
             table.rows.append((name, *rounded(x.mean, x._half_width())))

@@ -36,7 +36,8 @@ class Clocks:
         a, b = self.a, self.b
         self.tolerance = tolerance
         ours, theirs = self.ours, self.theirs
-        count, total = a.sort(), a.sort() + b.sort()
+        count = a.sort()
+        total = count + b.sort()
         self.mark_shared(count, total)
         now = max(a.now, b.now)
         for i in range(total):

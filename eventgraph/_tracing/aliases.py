@@ -38,7 +38,7 @@ class Aliases:
         for item in containers_in(container):
             if id(item) in self._twins:
                 raise Untraceable("stores one container in two places")
-            self._twins[id(item)] = _Twin(variable, item, _contents(item), item is not container)
+            self._twins[id(item)] = _Twin(variable, item, contents_of(item), item is not container)
 
     def check_unheld(self, variable: str) -> None:
         """The variable is about to change, and its twins will not."""
@@ -47,11 +47,11 @@ class Aliases:
                 raise Untraceable(f"changes s.{variable} while it has a second name for it")
 
     def check_unchanged(self) -> None:
-        if any(_contents(twin.container) != twin.contents for twin in self._twins.values()):
+        if any(contents_of(twin.container) != twin.contents for twin in self._twins.values()):
             raise Untraceable("changes a container through another name after storing it")
 
 
-def _contents(container: Any) -> list[Any]:
+def contents_of(container: Any) -> list[Any]:
     if isinstance(container, np.ndarray):
         return [container.tobytes()]
     return list(map(id, container.values() if isinstance(container, dict) else container))
