@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from .._model.graph import Graph
 from .._model.plan import Plan
 from .._model.stopping import ENDED, RUNNING, Stop
-from .._python.trial import Trial
+from .._python.trial import Trial, quietly
 from .batch import CompiledBatch
 from .cache import reading_of
 from .obstacles import Uncompilable
@@ -29,10 +29,11 @@ def compiled(graph: Graph, params: Mapping[str, object], stop: Stop) -> Program:
             program = Program(reading, found.flowing)
             # What a user has added to a rewrite may read A, and so cannot run without it.
             reference = graph if graph.original.ipa else graph.original
-            trial = Trial(Plan(reference, stop.predicate, found.flowing), params, stop)
-            # A rewrite holds its parameters as floats, which may succeed where integers fail.
-            if not (graph.derivation and trial.has_failed):
-                _try_out(program, trial, params)
+            with quietly():
+                trial = Trial(Plan(reference, stop.predicate, found.flowing), params, stop)
+                # A rewrite holds its parameters as floats, which may succeed where integers fail.
+                if not (graph.derivation and trial.has_failed):
+                    _try_out(program, trial, params)
             reading.program = program
         assert isinstance(reading.program, Program)
         return reading.program

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 # An effect changes something outside the state. An escape draws from outside the seed.
-Kind = Literal["limit", "effect", "escape"]
+# A gap is a part of NumPy or itertools. Released programs may demand that those compile.
+Kind = Literal["limit", "gap", "effect", "escape"]
 
 
 class Unsupported(Exception):

@@ -1,7 +1,5 @@
 """``eg.ipa``: declares A and G on a graph, which then runs as ``rewrite`` makes it."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from .._compiler.survey import check
@@ -38,12 +36,12 @@ def ipa(graph: B, wrt: Names = None) -> B:
         raise ModelError(ALREADY_REWRITTEN)
     check(declared)
     lanes = lanes_of(declared.params, chosen_parameters(declared.params, wrt))
-    return holding(graph, with_ipa(declared, lanes))
+    return holding(graph, _with_ipa(declared, lanes))
 
 
-def with_ipa(original: Graph, positions: Iterable[tuple[str, tuple[int, ...]]]) -> Graph:
+def _with_ipa(original: Graph, lanes: tuple[Lane, ...]) -> Graph:
     """A copy with A and G, both zero."""
-    graph, lanes = original.copy(), tuple(map(Lane._make, positions))
+    graph = original.copy()
     G = unused_name("G", graph)
     while any(named_by(given, [G]) for _, given in functions_of(graph)):  # as in `lambda s, G=G:`
         G = unused_name(f"{G}_", graph)

@@ -2,7 +2,9 @@
 
 import math
 import time
+import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 
 import numpy as np
@@ -17,11 +19,17 @@ SECONDS = 0.2
 TOLERANCE = 1e-7  # C's functions and NumPy's can differ in the last digit, and sums carry that on
 
 
+def quietly() -> AbstractContextManager[None]:
+    """A trial ends early, where a measure may warn of a state that no real run ends in."""
+    return warnings.catch_warnings(action="ignore")
+
+
 class Trial:
-    """It is of replication 0 of seed 0, with no warm-up."""
+    """It is of replication 0 of seed 0, with no warm-up. Its streams are whole, since each executor
+    splits them by its own codes for names."""
 
     def __init__(self, plan: Plan, params: Mapping[str, object], stop: Stop) -> None:
-        self.stop = replace(stop, warmup=0.0)
+        self.stop = replace(stop, warmup=0.0, splits_streams=False)
         self._world = world = World(plan, params, self.stop)
         deadline = time.perf_counter() + SECONDS
         while world.fired < EVENTS and time.perf_counter() < deadline:

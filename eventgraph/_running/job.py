@@ -13,8 +13,9 @@ import numpy as np
 from .._compiler.obstacles import Uncompilable
 from .._compiler.survey import Survey, survey
 from .._derivatives.feedback import has_feedback
-from .._derivatives.ipa import runnable, with_ipa
+from .._derivatives.ipa import runnable
 from .._derivatives.lanes import Lane
+from .._derivatives.rewrite import Extras, rewrite
 from .._errors import ModelError, SimulationError, suggest, warn
 from .._model.checks import check, warn_of_slips
 from .._model.graph import Graph
@@ -25,7 +26,7 @@ from .._model.plan import Plan, name_key
 from .._model.stopping import ENDED, RUNNING, Stop, Until, stop_rule
 from .._model.values import as_parameter, as_whole
 from .._model.views import namespace
-from .._python.trial import Trial
+from .._python.trial import Trial, quietly
 from .._python.world import World
 
 BACKENDS = ("auto", "python", "compiled")
@@ -152,9 +153,10 @@ class Job:
 
     def in_python(self, obstacle: Uncompilable | str) -> "Job":
         if self.is_demanded:
-            raise ModelError(
-                f"The graph cannot be compiled: {obstacle}. Use backend='auto' or 'python'."
-            ) from None
+            problem = f"The graph cannot be compiled: {obstacle}."
+            if {x.kind for x in self.survey.obstacles} != {"gap"}:
+                raise ModelError(f"{problem} Use backend='auto' or 'python'.") from None
+            warn(f"{problem} It runs on the Python executor.")
         return replace(self, backend="python", reason=str(obstacle))
 
     def sized(self, runs: float, more_events: float = 0) -> "Job":
@@ -193,18 +195,24 @@ class Job:
             return
         plain, rewritten = derivation.original, self.graph
         if ipa := plain.ipa:  # what has been added since may read A, and so cannot run without it
-            plain, rewritten = ipa.original, runnable(with_ipa(ipa.original, ipa.lanes))
+            plain, lanes = ipa.original, tuple(map(Lane._make, ipa.lanes))
+            rewritten = rewrite(plain, plain.params, lanes, Extras())
         plans = [Plan(graph, self.stop.predicate, survey.flowing) for graph in (plain, rewritten)]
-        trial = Trial(plans[0], self.params, self.stop)
-        world, row = World(plans[1], self.params, trial.stop), list[float]()
-        has_run = world.advance(math.inf, trial.events) in (RUNNING, ENDED) and world.report(row, 0)
-        has_run = has_run and not trial.has_failed  # as NumPy's integers may, where floats do not
-        if has_run and (difference := trial.difference(row, "with derivatives", "without")):
+        with quietly():
+            difference = self._difference_in_trial(*plans)
+        if difference:
             raise SimulationError(
                 f"Differentiating changes what the model does: {difference}. Look for code "
                 "that asks for a number's class or text, or use method='fd'."
             )
         survey.tried.add(derivation.key)
+
+    def _difference_in_trial(self, plain: Plan, rewritten: Plan) -> str | None:
+        trial = Trial(plain, self.params, self.stop)
+        world, row = World(rewritten, self.params, trial.stop), list[float]()
+        has_run = world.advance(math.inf, trial.events) in (RUNNING, ENDED) and world.report(row, 0)
+        has_run = has_run and not trial.has_failed  # as NumPy's integers may, where floats do not
+        return trial.difference(row, "with derivatives", "without") if has_run else None
 
 
 def prepare(

@@ -10,6 +10,7 @@ import functools
 import os
 import re
 import textwrap
+import warnings
 from typing import NamedTuple
 from unittest import mock
 
@@ -122,8 +123,10 @@ def packed(bodies):
 def _run(g, backend, **params):
     """The measures, or the error."""
     try:
-        return samples(eg.simulate(g, backend=backend, params=params, **OPTIONS))[:, 0]
-    except (eg.SimulationError, eg.ModelError) as error:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", "The graph cannot be compiled")
+            return samples(eg.simulate(g, backend=backend, params=params, **OPTIONS))[:, 0]
+    except (eg.SimulationError, eg.ModelError, eg.ModelWarning) as error:
         return error
 
 
@@ -134,7 +137,7 @@ def _words(error):
 
 
 def _compared(ours, theirs):
-    if isinstance(ours, eg.ModelError) and "cannot be compiled" in str(ours):
+    if isinstance(ours, eg.ModelError | eg.ModelWarning) and "cannot be compiled" in str(ours):
         return Outcome("differs" if "report it" in str(ours) else "falls back", str(ours))
     if isinstance(ours, Exception) and _words(ours) == _words(theirs):
         return Outcome("raises", str(ours))

@@ -23,6 +23,7 @@ YOUNG_OBJECTS = 200_000  # between collections, since most of a reading's object
 def expanded(kind, depth, chance):
     leaves, others = GRAMMAR.get(f"{kind} leaf"), GRAMMAR.get(kind)
     template = chance.choice(leaves if leaves and (depth <= 0 or not others) else others)
+    template = template.replace("<depth>", str(depth).replace("-", "_"))  # nested loops' own names
 
     def fill(place):
         indent, inner = place[1] or "", place[2]

@@ -202,7 +202,7 @@ def test_sums_are_rounded_as_numpy_rounds_them():
     ],
 )
 def test_refusals(idiom, reason):
-    with pytest.raises(eg.ModelError, match=reason):
+    with pytest.raises((eg.ModelError, eg.ModelWarning), match=f"cannot be compiled.*{reason}"):
         eg.simulate(graph_with([idiom]), backend="compiled")
 
 

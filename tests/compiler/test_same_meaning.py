@@ -3,6 +3,7 @@
 import enum
 import functools
 import heapq
+import itertools
 import math
 import operator
 import re
@@ -16,6 +17,7 @@ from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pytest
 from graphs import (
     assert_derivatives_match_differences,
@@ -589,6 +591,31 @@ def test_what_cannot_be_compiled_is_refused_and_still_has_derivatives(make, reas
     assert_derivatives_match_differences(g, rewritten, ["x"], **OPTIONS)
 
 
+COUNTS, MASKED = np.array([1, 2], np.int32), np.ma.array([1.0, 2.0], mask=[0, 1])
+
+
+@pytest.mark.parametrize(
+    ("value", "reason"),
+    [
+        (lambda: COUNTS[1], "holds int32"),
+        (lambda: 2 * MASKED.sum(), "is a MaskedArray"),
+        (lambda: np.ones(2, np.uint8).sum(), "of type uint8"),
+        (lambda: len(list(itertools.groupby("aab"))), "groupby"),
+    ],
+)
+def test_a_demand_to_compile_what_the_first_release_did_warns_and_runs(value, reason):
+    g = eg.EventGraph("Gap", state={"y": 0.0})
+
+    @g.event
+    def run(s):
+        s.y = value()
+
+    g.final("y", lambda s: s.y)
+    with pytest.warns(eg.ModelWarning, match=f"{reason}.*runs on the Python executor"):
+        result = eg.simulate(g, backend="compiled")
+    assert (result["y"].mean, result.backend) == (2, "python")
+
+
 def test_auto_compiles_only_large_jobs_and_says_why_it_did_not():
     def count(s):
         s.y += 1
@@ -622,6 +649,25 @@ def test_every_obstacle_is_listed_with_its_line_and_a_way_round():
         "measure 'median' .* cannot see into",
     ):
         assert re.search(expected, reason), reason
+
+
+def test_a_stand_in_that_refuses_hides_no_later_obstacle():
+    table = pd.DataFrame({"a": [1.0, 2.0]})
+
+    def change(s):
+        s.y = table[table.a > s.y]["a"].sum()
+        print(end="")
+
+    assert re.search("several rows.*calls print", eg.simulate(ticking(change), 1).backend_reason)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("backend", ["python", "compiled"])
+def test_a_measure_may_warn_of_a_state_that_no_run_ends_in(backend):
+    g = ticking(lambda s: s.late.append(s.x) if s.now > 400 else None, {"late": []})
+    g.final("mean", lambda s: np.mean(s.late))
+    result = eg.simulate(eg.ipa(g, "x"), 500, backend=backend)
+    assert result["mean"].mean == pytest.approx(result.params["x"])
 
 
 @pytest.mark.parametrize("obstacle", [lambda s: special.expit(s.y), lambda s: print(end="")])

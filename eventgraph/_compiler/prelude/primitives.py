@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NoReturn, Self, TypeVar
 
 import numpy as np
 
-from ..obstacles import Unsupported
+from ..obstacles import Kind, Unsupported
 
 T = TypeVar("T")
 
@@ -214,9 +214,9 @@ def give_up(reason: str) -> NoReturn:
     raise Unsupported(reason, "write it another way")
 
 
-def refuse(problem: str, way_round: str) -> NoReturn:
+def refuse(problem: str, way_round: str, kind: Kind = "limit") -> NoReturn:
     """If the interpreter gets here, the model is not compiled."""
-    raise Unsupported(problem, way_round)
+    raise Unsupported(problem, way_round, kind)
 
 
 def copied(entity: T, convert: Callable[[Any], Any] | None = None) -> T:

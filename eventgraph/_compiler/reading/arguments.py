@@ -64,7 +64,8 @@ def _unexpected(caller: Caller, closure: Closure, what: str) -> Exception:
     if not is_prelude(closure.maker):
         return caller.throw(TypeError)
     problem = f"gives {what} to a function that the compiler knows only with fewer"
-    return UnknownArgument(problem, "leave out what the manual does not list under 'What compiles'")
+    way_round = "leave out what the manual does not list under 'What compiles'"
+    return UnknownArgument(problem, way_round, "gap")
 
 
 def signature_of(value: Value) -> Hashable:

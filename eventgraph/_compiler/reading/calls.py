@@ -22,7 +22,7 @@ import numpy as np
 from ..._bytecode import forms
 from ..._numbers.rules import RULES
 from ..._numbers.straight_line import is_straight_line
-from ..obstacles import Unsupported
+from ..obstacles import DeadEnd, Kind, Unsupported
 from ..prelude import arrays, builtins, primitives, sequences, text
 from ..prelude.mappings import Fields
 from ..prelude.primitives import ByValue, StandIn
@@ -42,6 +42,7 @@ from ..types.values import (
 from . import unrolling  # noqa: F401
 from .arguments import UnknownArgument
 from .effects import escape, name_of, unseen_call
+from .frames import Exit
 from .interpreter import Interpreter, Request, intrinsic
 from .objects import construct, field_names
 from .protocols import as_number, is_plain, member_of, natively, receiver, special_method
@@ -315,8 +316,15 @@ def _give_up(reader: Interpreter, reason: str) -> None:
 
 
 @intrinsic(primitives.refuse)
-def _refuse(reader: Interpreter, problem: str, way_round: str) -> None:
-    raise Unsupported(problem, way_round)
+def _refuse(reader: Interpreter, problem: str, way_round: str, kind: Kind = "limit") -> None:
+    """The stand-in returns at once, or it might seem to raise, and hide the obstacles after it."""
+    frame = reader.frames[-1]
+    if frame.generator is not None:
+        raise Unsupported(problem, way_round, kind)
+    reader.note(Unsupported(problem, way_round, kind))
+    unknown = reader.call(Request.FORGET, tuple(frame.variables.values()))
+    frame.returns.append(Exit(reader.routine.block, unknown))
+    raise DeadEnd
 
 
 @intrinsic(forms.formatted)

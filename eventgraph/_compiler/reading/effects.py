@@ -57,7 +57,7 @@ def unseen_call(reader: Interpreter, function: Any) -> Unsupported:
         return Unsupported(f"calls {name}", "use a measure, or trace=True", "effect")
     if owner is not None and not inspect.ismodule(owner):
         return unseen_use(reader, owner, getattr(function, "__name__", ""))
-    return Unsupported(f"calls {name}, which the compiler cannot see into", _SIMPLER)
+    return _unknown(f"calls {name}, which the compiler cannot see into", function)
 
 
 def unseen_use(reader: Interpreter, thing: object, method: str = "") -> Unsupported:
@@ -68,10 +68,13 @@ def unseen_use(reader: Interpreter, thing: object, method: str = "") -> Unsuppor
     if is_outside and isinstance(thing, Iterator):
         problem = f"uses up {name}, which is outside the state"
         return Unsupported(problem, "keep a position in the state", "effect")
+    if isinstance(thing, np.ndarray) and type(thing) is not np.ndarray:
+        problem = f"uses {name}, which is a {type(thing).__name__}"
+        return Unsupported(problem, "use a plain array", "gap")
     if isinstance(thing, np.ndarray | np.generic) and thing.dtype.kind in "iuf":
         wide = "float" if thing.dtype.kind == "f" else "int"
-        return Unsupported(f"uses {name}, which holds {thing.dtype}", f"use .astype({wide})")
-    return Unsupported(f"uses {name}, which the compiler cannot see into", _SIMPLER)
+        return Unsupported(f"uses {name}, which holds {thing.dtype}", f"use .astype({wide})", "gap")
+    return _unknown(f"uses {name}, which the compiler cannot see into", thing)
 
 
 def missing_method(owner: Value, real: type, name: str) -> Unsupported:
@@ -80,7 +83,12 @@ def missing_method(owner: Value, real: type, name: str) -> Unsupported:
         return escape(f"{real.__name__}.{name}")
     if name in MUTATORS and isinstance(owner, Reference) and not owner.layout.is_made_by_model:
         return changes_outside(next(iter(owner.layout.outside)))
-    return Unsupported(f"uses {real.__name__}.{name}, which the compiler lacks", _SIMPLER)
+    return _unknown(f"uses {real.__name__}.{name}, which the compiler lacks", real)
+
+
+def _unknown(problem: str, thing: object) -> Unsupported:
+    is_gap = bool({package_of(thing), package_of(type(thing))} & {"numpy", "itertools"})
+    return Unsupported(problem, _SIMPLER, "gap" if is_gap else "limit")
 
 
 def note_if_draw(reader: Interpreter, method: object) -> None:

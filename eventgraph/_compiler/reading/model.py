@@ -18,7 +18,7 @@ from ..obstacles import DeadEnd, Obstacle, Unsupported
 from ..prelude import matching
 from ..runtime.cancel_index import extend_hash
 from ..types.memory import Memory
-from ..types.slots import Handle, Lifetime, Scalar, Slot, example_of
+from ..types.slots import Constant, Handle, Lifetime, Scalar, Slot, example_of
 from ..types.symbols import INT, POINTER, Routine, machine_type, types_of
 from ..types.values import UNKNOWN, Reference, Value, is_number
 from . import attributes, calls, containers, draws, numbers, operators  # noqa: F401
@@ -101,6 +101,8 @@ class Reading:
         def is_label(shape: object) -> bool:
             if isinstance(shape, Scalar):
                 return machine_type(shape.value.types) is int
+            if isinstance(shape, Constant):  # None mostly stands in for an entity yet to come
+                return shape.value is not None
             return not isinstance(shape, Handle)
 
         def has_labels(event: int) -> bool:
@@ -148,7 +150,7 @@ class Reading:
         try:
             return self.memory.slot_for(value, lifetime)
         except Unsupported as found:
-            self._obstacles.append(Obstacle(where, found.problem, found.way_round))
+            self._obstacles.append(Obstacle(where, found.problem, found.way_round, found.kind))
         except RecursionError:
             self._obstacles.append(Obstacle(where, "is nested too deeply", "build it in `run`"))
         return self.memory.slot_for(UNKNOWN, lifetime)

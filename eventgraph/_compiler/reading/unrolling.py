@@ -70,7 +70,7 @@ def unroll(reader: Interpreter, function: Any, /, *arguments: Value, **keywords:
         return _Call(reader, function, arguments, keywords).result()
     except _CannotUnroll as found:
         problem = f"calls {name_of(reader, function)} {found}"
-        reader.note(Unsupported(problem, "write it with a loop, or with commoner functions"))
+        reader.note(Unsupported(problem, "write it with a loop, or with commoner functions", "gap"))
         return UNKNOWN  # but its arguments still hold what they did
 
 

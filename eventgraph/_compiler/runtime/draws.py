@@ -6,6 +6,7 @@ from ..._numbers import variates
 from ..._numbers.kernel import inline
 from ..llvm.primitives import rare
 from .elementary import normal_quantile
+from .gamma import gamma_quantile
 from .streams import EXPONENTIALS, NORMALS, UNIFORMS
 from .world import CompiledWorld, model
 
@@ -63,6 +64,10 @@ def _weibull(w: CompiledWorld, stream: int, a: float, u: float) -> float:
     return math.pow(_exponential(w, stream, a, u), 1.0 / a)
 
 
+def _gamma(w: CompiledWorld, stream: int, a: float, u: float) -> float:
+    return gamma_quantile(a, u, _normal(w, stream, a, u))
+
+
 # With the row that each reads.
 FROM_BLOCKS = {
     variates.UNIFORM: (_uniform, UNIFORMS),
@@ -70,4 +75,5 @@ FROM_BLOCKS = {
     variates.WEIBULL: (_weibull, EXPONENTIALS),
     variates.NORMAL: (_normal, NORMALS),
     variates.LOGNORMAL: (_lognormal, NORMALS),
+    variates.GAMMA: (_gamma, NORMALS),
 }

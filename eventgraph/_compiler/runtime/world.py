@@ -306,6 +306,7 @@ def advance(w: CompiledWorld, limit: float, budget: int) -> int:
     return w.status
 
 
+@inline
 def fire_until(w: CompiledWorld, limit: float) -> None:
     """Fire the events that are due by ``limit``, up to the pause."""
     events, clear_until = w.events, min(limit, w.closing, LATEST)

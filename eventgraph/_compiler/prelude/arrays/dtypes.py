@@ -28,7 +28,8 @@ _PYTHONS = (bool, int, float)
 def _of_kinds(types: Iterable[type]) -> DType:
     found = set(types)
     for narrow in found - set(_NUMERIC):
-        refuse(f"makes an array or a number of type {narrow.__name__}", "use floats or ints")
+        problem = f"makes an array or a number of type {narrow.__name__}"
+        refuse(problem, "use floats or ints", "gap")
     return tuple(x for x in _NUMERIC if x in found)
 
 
