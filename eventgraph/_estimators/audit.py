@@ -23,7 +23,7 @@ from .continuity import (
     secant,
     swing,
 )
-from .directions import Directions, Test, passing
+from .directions import Directions, Test, cancel_out, passing
 from .effort import MANY_LANES, audit_runs, runs_in
 from .interface import Mask, lanes_in, measures_in, moments
 from .ipa import Ipa
@@ -38,7 +38,7 @@ _PLAINLY = 0.4  # of the slopes' spread, within which one run's difference agree
 # Without a warm-up to say that a steady state is meant, it takes several times as many.
 _LONG_RUN_EVENTS, _LONG_RUN_OBSERVATIONS, _WITHOUT_WARMUP = 1000, 100, 4
 # Jumps in a steady state are as frequent in a part of a run. It has this share, or so many events.
-_PART, _LEAST_PART = 1 / 8, 10_000
+_PART, _LEAST_PART = 1 / 4, 20_000
 _OTHER_END = 0.9
 _DRIFTING = 0.5  # how far the two slopes must differ, beside their spread, for the clock to matter
 _DRIFTING_AMONG_MANY = 1.0  # since one lane that drifts takes an audit of its own
@@ -82,26 +82,30 @@ class Audit:
         centres = [ipa.values]
         if ipa.values.job.survey.shares_streams:
             centres.insert(0, ipa.values.split())
-        self._couplings = [self._around(centre) for centre in centres]
+        known = ipa.slopes(ipa.values, len(ipa.values))
+        slopes = np.hstack([known.plain, known.long_run])
+        self._couplings = [self._around(centre, slopes) for centre in centres]
         self._is_per_run = np.array([m.kind in ("total", "integral") for m in ipa.measures])
         self._is_final = np.array([m.kind == "final" for m in ipa.measures])
         self._is_observed = np.array([m.at is not None for m in ipa.measures])
         self.is_right = np.ones_like(ipa.is_long_run)
 
-    def _around(self, centre: RunSequence) -> _Runs:
+    def _around(self, centre: RunSequence, slopes: Floats) -> _Runs:
         stopped = (stopped_after(centre, self._part * share) for share in (1.0, _OTHER_END))
         whole, plain, *parts = (
-            Directions(runs, self._ipa.lanes, self._events)
+            Directions(runs, self._ipa.lanes, self._events, slopes)
             for runs in (centre, centre.plain(), *stopped)
         )
         return _Runs(whole, parts, plain)
 
-    def _on_any(self, test: Callable[[_Runs, Mask, float], Mask]) -> Test:
+    def _on_any(self, test: Callable[[_Runs, Mask, float], Mask], slopes: Floats) -> Test:
         def on_any(wanted: Mask, effort: float) -> Mask:
             holds = np.zeros_like(self._is_final)
             for runs in self._couplings:
                 if (rest := wanted & ~holds[:, None]).any():
-                    holds = holds | test(runs, rest, effort)
+                    is_hidden = cancel_out(slopes, runs.whole.among(lanes_in(rest)), rest)
+                    if (rest & ~is_hidden[:, None]).any():
+                        holds = holds | (test(runs, rest, effort) & ~is_hidden)
             return holds
 
         return on_any
@@ -124,13 +128,13 @@ class Audit:
         wanted &= drifts | self._is_observed[:, None]
         self.is_flat = np.asarray(~np.nan_to_num(slopes.plain).any(axis=0))
         wanted &= ~self.is_flat | np.nan_to_num(slopes.long_run).any(axis=0)
-        ipa.is_long_run = passing(self._on_any(self._holds_in_long_run), wanted)
+        ipa.is_long_run = passing(self._on_any(self._holds_in_long_run, slopes.long_run), wanted)
         self.is_flat &= ~ipa.is_long_run
         self.is_rough |= wanted & drifts & ~ipa.is_long_run
         wanted = self.is_right & ~ipa.is_long_run
         is_flat = self.is_flat & ipa.values.job.survey.is_random
-        holds = passing(self._on_any(self._holds), wanted & ~is_flat)
-        is_unchanged = passing(self._on_any(self._is_unchanged), wanted & is_flat)
+        holds = passing(self._on_any(self._holds, slopes.plain), wanted & ~is_flat)
+        is_unchanged = passing(self._on_any(self._is_unchanged, slopes.plain), wanted & is_flat)
         self.is_right = ipa.is_long_run | holds | is_unchanged
         self.is_flat &= self.rare_slopes == 0
 
@@ -191,7 +195,10 @@ class Audit:
             centre = whole.at(0.0, runs)
             size = np.maximum(*(np.abs(moments(x)[0]) for x in (centre.values, centre.slopes)))
             allowed = explained + limits.bias + limits.spread * _PLAINLY
-            is_plain = (np.abs(moments(missed)[0]) <= allowed) & (limits.spread <= _TIGHT * size)
+            # A few runs may have like slopes by chance, but then the least step changes them.
+            swings = np.abs(whole.near(SHORT_STEP, runs).slopes - centre.slopes).max(axis=0)
+            is_tight = np.fmax(limits.spread, swings) <= _TIGHT * size
+            is_plain = (np.abs(moments(missed)[0]) <= allowed) & is_tight
             if (holds & ~is_plain).any():
                 self._used = ENOUGH_FOR_SPREAD
                 holds = are_continuous(ends, holds, judged_by, self._used)
@@ -242,9 +249,13 @@ class Audit:
             if holds.any():
                 moved = on.plain.at(direction * on.plain.reachable(direction, step, runs))
                 is_same = are_same(moved.values(runs), values)
-                for m in np.flatnonzero(holds & ~is_same.all(axis=0)).tolist():
+                for m in (changed := np.flatnonzero(holds & ~is_same.all(axis=0))).tolist():
                     first = int(is_same[:, m].argmin()) + 1  # most jumps are plain in one run
                     holds[m] = self._only_bends(on.whole, m, wanted[m], step, (first, runs))
+                    # Here each measure takes runs of its own, but at a single lane all share them.
+                    if not holds[m] and lanes_in(wanted).sum() > 1:
+                        holds[changed[changed > m]] = False
+                        break
         return holds
 
     def _only_bends(

@@ -6,7 +6,7 @@ runs apart from those reported, and the least error for the work wins.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -30,13 +30,13 @@ JUMPS = "a paired difference shows jumps in the path, which IPA leaves out"
 NO_SCORE = "the parameter has no score: it moves a draw's range, or acts other than through draws"
 
 _BLIND_STEP = 0.02  # of the parameter, where the model may not be run for a pilot
-_SHARED_LANES = 5  # beyond so many, lanes that need differences share their runs out
 # Phantoms take seconds to compile, and their cost is only roughly known.
 _EVENTS_FOR_PHANTOMS, _PHANTOMS_MARGIN = 50_000_000, 2.0
 _WINDOW_MARGIN = 1.5  # more runs often show that a longer window is needed
 _RUNS_FOR_CAUSES = 10
 _LANES_FOR_TWO_PASSES = 3  # on the Python executor, whose duals cost four plain runs
 
+Counts = Mapping[Lane, int]  # of runs
 _Entrants = dict[Cell, list[Candidate]]
 
 
@@ -45,13 +45,17 @@ class Pick:
     """How one derivative is to be estimated."""
 
     best: Candidate
-    share: float = 1.0  # of the job's runs, where a sample may be the mean of several
     rival: Candidate | None = None  # the difference that audits it, and wins if they disagree
     notes: tuple[str, ...] = ()
     faults: tuple[str, ...] = ()  # reasons not to trust it
     is_flat: bool = False  # its audit saw no change, but any that its rival sees will count
     is_unseen: bool = False  # nothing has moved the measure yet
     rare_slope: float = 0.0  # the size of one that only the audit's longest step has shown
+
+    @property
+    def takes_differences(self) -> bool:
+        """If so, its lane has runs of its own."""
+        return isinstance(self.best.estimator, Differences) or (self.is_flat and bool(self.rival))
 
 
 @dataclass
@@ -64,7 +68,6 @@ class Chooser:
     step: float | None
     first: int
     workers: Any
-    pools_runs: bool = False  # whether a sample may be the mean of several runs
     is_taped: bool = False  # IPA then has all the lanes at once, and the others a vector at a time
     _steps: dict[Lane, StepPilot] = field(default_factory=dict)
 
@@ -97,16 +100,16 @@ class Chooser:
     def needs_no_pilot(self) -> bool:
         return self.step is not None or self._obstacle is not None
 
-    def choose(self, count: int) -> dict[Cell, Pick]:
-        """For a job of so many runs."""
-        everything = np.ones(self._shape, bool)
+    def choose(self, counts: Counts) -> dict[Cell, Pick]:
+        """For so many runs in each lane. An estimator that serves all the lanes makes the most."""
+        everything, count = np.ones(self._shape, bool), max(counts.values())
         if self.needs_no_pilot:
             return self._without_pilot()
         if self.method == "phantoms":
             return self._with_phantoms(count)
         if self.ipa is None:
             self._pilot.rows(1)
-            return self._race({}, everything, self._pilot, count)
+            return self._race({}, everything, self._pilot, counts)
         self.ipa.run(min(count, RUNS_FOR_SPREAD))
         self._audit = audit = self._audit or Audit(self.ipa, is_thorough=self.method == "ipa")
         audit.settle(count)
@@ -119,7 +122,7 @@ class Chooser:
                 if pick.best.allowance**2 * count > pick.best.variance:
                     is_open[m, self._places[lane]] = True
         if self.method == "auto" and is_open.any():
-            picks |= self._race(picks, is_open, self.ipa.values, count)
+            picks |= self._race(picks, is_open, self.ipa.values, counts)
         by_score = [isinstance(picks[x].best.estimator, Scores) for x in self._cells]
         for cell, fault in Ties(self.ipa).among(~np.reshape(by_score, self._shape)).items():
             if fault == WRONG_RULE:  # the user's rule stands, but is not trusted
@@ -200,9 +203,7 @@ class Chooser:
         ):
             if is_right or self.method == "ipa":
                 faults = (JUMPS,) * (not is_right)
-                picks[m, lane] = Pick(
-                    best, 1.0, None, (), faults, is_flat, is_unseen[m], rare_slope
-                )
+                picks[m, lane] = Pick(best, None, (), faults, is_flat, is_unseen[m], rare_slope)
         return picks
 
     def _steps_of(self, lane: Lane) -> StepPilot:
@@ -212,10 +213,10 @@ class Chooser:
         return self._steps[lane]
 
     def _race(
-        self, so_far: dict[Cell, Pick], is_open: Mask, seen: RunSequence, count: int
+        self, so_far: dict[Cell, Pick], is_open: Mask, seen: RunSequence, counts: Counts
     ) -> dict[Cell, Pick]:
         lanes = [lane for lane, some in zip(self.lanes, lanes_in(is_open), strict=True) if some]
-        share = min(1.0, _SHARED_LANES / len(lanes)) if self.pools_runs else 1.0
+        count = max(counts.values())
         cells = [x for x, is_wanted in zip(self._cells, is_open.flat, strict=True) if is_wanted]
         entrants = {cell: [so_far[cell].best] if cell in so_far else [] for cell in cells}
         uses_ipa = any(cell not in entrants for cell in so_far)
@@ -226,40 +227,41 @@ class Chooser:
                 self._enter_scores(vector, some, seen, count)
             if self.method == "auto" and seen.job.backend == "compiled":
                 self._enter_phantoms(vector, some, seen, count)
-        picks, runs = {}, race_runs(seen, count * share)
+        picks = {}
         if not len(self._pilot):
             self._pilot = seen.plain().of(seen.plain().job, PILOT)
-        self._pilot.rows(min(runs, race_runs(seen, 0)))
+        self._pilot.rows(race_runs(seen, 0))
         for lane in lanes:
             wanted = is_open[:, self._places[lane]]
             field = {m: entrants[m, lane] for m in np.flatnonzero(wanted).tolist()}
-            rivals, leaders = self._race_lane(lane, field, (runs, count, share), len(lanes))
+            rivals, leaders = self._race_lane(lane, field, seen, counts, lanes)
             steps = self._steps[lane]
             faults, notes = steps.faults, (NO_SCORE,) * (self.method == "score")
             for m, rival in enumerate(rivals):
                 if m in leaders:
-                    picks[m, lane] = Pick(leaders[m], rival=rival)
+                    picks[m, lane] = Pick(leaders[m], rival)
                 elif m in field:
-                    picks[m, lane] = Pick(
-                        rival, share, None, notes, (faults[m],) if m in faults else ()
-                    )
-                elif (pick := so_far[m, lane]).is_flat:
+                    picks[m, lane] = Pick(rival, None, notes, (faults[m],) if m in faults else ())
+                elif (pick := so_far[m, lane]).is_flat or pick.rare_slope:
+                    # Its differences have more runs than the audit, in which to meet a rare jump.
                     is_unseen = pick.is_unseen or rival.variance > 0
-                    picks[m, lane] = replace(pick, share=share, rival=rival, is_unseen=is_unseen)
+                    picks[m, lane] = replace(pick, rival=rival, is_flat=True, is_unseen=is_unseen)
         return picks
 
     def _race_lane(
         self,
         lane: Lane,
         entrants: dict[int, list[Candidate]],
-        sizes: tuple[int, int, float],
-        lanes: int,
+        seen: RunSequence,
+        counts: Counts,
+        lanes: list[Lane],
     ) -> tuple[list[Candidate], dict[int, Candidate]]:
         """Each measure's difference, and the entrants that beat theirs."""
-        cost = 2.0 * lanes + 1  # of a sample, if every lane in the race took differences
-        (runs, count, share), steps = sizes, self._steps_of(lane)
+        own, count, steps = counts[lane], max(counts.values()), self._steps_of(lane)
+        runs = race_runs(seen, own)
+        cost = 2.0 * len(lanes) + 1  # of a sample, if every lane in the race took differences
         wanted = np.isin(np.arange(self._shape[0]), list(entrants))
-        rivals = steps.choose(wanted, runs, count * share, is_final=not all(entrants.values()))
+        rivals = steps.choose(wanted, runs, own, is_final=not all(entrants.values()))
         leaders = {
             m: min(others, key=lambda x: x.error(count) * x.estimator.cost, default=None)
             for m, others in entrants.items()
@@ -269,14 +271,15 @@ class Chooser:
             leader = leaders[m]
             if leader is None or self.method == "score":
                 return leader is None
-            error = rivals[m].error(count * share) * weight
+            error = rivals[m].error(own) * weight
             return error < leader.error(count) or leader.variance == math.inf
 
         takes_differences = any(
-            is_beaten(m, share * cost / (x.estimator.cost if x else 1)) for m, x in leaders.items()
+            is_beaten(m, own / count * cost / (x.estimator.cost if x else 1))
+            for m, x in leaders.items()
         )
         if takes_differences:
-            rivals = steps.choose(wanted, runs, count * share, is_final=True)
+            rivals = steps.choose(wanted, runs, own, is_final=True)
         return rivals, {
             m: x for m, x in leaders.items() if x and not (takes_differences and is_beaten(m, 1.0))
         }

@@ -17,7 +17,7 @@ from .directions import Directions
 from .interface import Mask, moments
 
 # Shares of each parameter. The long step meets rare jumps. The short one meets frequent small
-# ones, which curvature would hide. Only runs that are few and long go without the middle one.
+# ones, which curvature would hide. The middle one meets those that both would miss.
 LONG_STEP, _MIDDLE_STEP, SHORT_STEP = 0.1, -0.02, -0.003
 ROUNDING = 1e-9  # of a value, which quadrature and long sums may lose
 _UNCHANGED = 1e-10  # of a value
@@ -124,7 +124,7 @@ def are_continuous(ends: list[Paths], wanted: Mask, limits: Limits, count: int) 
 
     ``ends`` are the same runs, stopped at different events. A jump must show in all of them.
     """
-    for step in (LONG_STEP, *[_MIDDLE_STEP] * (count >= ENOUGH_FOR_SPREAD), SHORT_STEP):
+    for step in (LONG_STEP, _MIDDLE_STEP, SHORT_STEP):
         for runs in dict.fromkeys((max(1, count // _FIRST_LOOK), count)):
             found = np.full((runs, len(wanted)), np.inf)
             for paths in ends:

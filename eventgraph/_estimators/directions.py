@@ -14,6 +14,8 @@ from .interface import Mask, lanes_in
 # A moved parameter may keep a run from ending. So many times its usual length is enough to tell.
 _RUNAWAY = 1000
 _LEAST_EFFORT = 1 / 8  # however often the lanes are halved, so that a jump is not lost on the way
+_LEFT_OVER = 0.4  # of the largest lane's slope, the least that a direction must keep to test it
+_DRAWS = 6  # of a direction, since each leaves two lanes to cancel less than half of the time
 _KEPT_LANES = 2**18  # over all the points whose runs are kept; halving visits some for each lane
 
 
@@ -21,16 +23,36 @@ class Immovable(SimulationError):
     """The model refuses every nearby value of a parameter."""
 
 
-class Directions:
-    """A random direction, and the runs at points along parts of it."""
+def cancel_out(slopes: Floats, direction: Floats, wanted: Mask | bool = True) -> Mask:
+    """By measure, whether its lanes nearly do so along the direction, as for two parameters that
+    act through their ratio. Their biases may then cancel too. ``slopes`` are by run first."""
+    slopes = np.nan_to_num(slopes)
+    each = np.square(slopes).mean(axis=0) * direction**2 * wanted
+    return np.asarray(np.square(slopes @ direction).mean(axis=0) < _LEFT_OVER**2 * each.max(axis=1))
 
-    def __init__(self, centre: RunSequence, lanes: tuple[Lane, ...], events: float) -> None:
+
+class Directions:
+    """A random direction, and the runs at points along parts of it.
+
+    If it can, it is one along which none of the ``slopes`` cancel out.
+    """
+
+    def __init__(
+        self,
+        centre: RunSequence,
+        lanes: tuple[Lane, ...],
+        events: float,
+        slopes: Floats | None = None,
+    ) -> None:
         self.centre, self._lanes, self._events = centre, lanes, events
-        job = centre.job
-        random = np.random.default_rng(job.key)
-        # Unequal sizes and signs, so that neither a ratio nor a difference of two stays put.
-        sizes = random.uniform(0.6, 1.0, len(lanes)) * random.choice([-1, 1], len(lanes))
-        self._whole = sizes * [lane.scale_in(job.params) for lane in lanes]
+        random = np.random.default_rng(centre.job.key)
+        scales = [lane.scale_in(centre.job.params) for lane in lanes]
+        for _ in range(_DRAWS):
+            # Unequal sizes and signs, so that neither a ratio nor a difference of two stays put.
+            sizes = random.uniform(0.6, 1.0, len(lanes)) * random.choice([-1, 1], len(lanes))
+            self._whole = sizes * scales
+            if slopes is None or not cancel_out(slopes, self._whole).any():
+                break
         self._runs: dict[bytes, RunSequence] = {}
 
     def among(self, lanes: Mask) -> Floats:

@@ -10,11 +10,12 @@ import numpy as np
 from .._compiler.obstacles import Tangled
 from .._derivatives.lanes import Lane, in_vectors, suits_tape
 from .._errors import SimulationError
-from .._running.job import RESTART, Job
+from .._running.job import Job
 from .._running.progress import Progress, equal_parts
 from .._running.replications import Replicated
 from .._running.series import Floats, RunSequence
-from .choice import JUMPS, Chooser, Pick
+from .allocation import runs_wanted
+from .choice import JUMPS, Chooser, Counts, Pick
 from .interface import (
     ACTS_AS_COUNT,
     Candidate,
@@ -23,19 +24,11 @@ from .interface import (
     Verdict,
     moments,
 )
-from .intervals import disagree, supported, without_interval
-from .ipa import Ipa
+from .intervals import disagree, has_lost_lead, supported, without_interval
 from .phantoms.estimator import Phantoms
 
 _CHOOSING = 0.5  # of the progress bar
 
-# Where a sample may be the mean of several runs, the aim is a half-width of about a fifth of the
-# derivative, or of this elasticity if that is larger. The work is bounded in events, by executor:
-# at most a few seconds', and, where paths jump, at least what costs next to nothing.
-_AIM, _SLIGHT = 0.08, 0.02
-_WORK = {"compiled": (300_000, 5_000_000), "python": (0, 100_000)}
-_FINER = 16  # times the runs, if those too cost next to nothing; ten skewed samples cover poorly
-_GROWTH = 10  # in one round, where the runs so far give no guide
 _CLOSE_ENOUGH = 1.5
 _UNSEEN_RUNS = 1.5  # what none of n runs shows may come in 3 of n, which is two standard errors
 _ROUND = {"compiled": 20_000_000, "python": 200_000}  # events, the most that Ctrl-C can lose
@@ -73,18 +66,18 @@ class Estimation:
         )
 
     def _begin(self, workers: Any, pools_runs: bool, is_taped: bool) -> None:
-        settings = self._method, self._step, self._first, workers, pools_runs, is_taped
+        settings = self._method, self._step, self._first, workers, is_taped
         groups = [self._lanes] if is_taped else in_vectors(self._lanes)
         self._choosers = [Chooser(self._job, lanes, *settings) for lanes in groups]
         self._values, self._picks = self._choosers[0].values, dict[Cell, Pick]()
         self._pools_runs = pools_runs and not self._choosers[0].needs_no_pilot
         self._chosen_for = 0
 
-    def choose(self, count: int) -> None:
-        self._picks, self._chosen_for = {}, count
+    def _choose(self, counts: Counts) -> None:
+        self._picks, self._chosen_for = {}, max(counts.values())
         for chooser in self._choosers:
             try:
-                self._picks |= chooser.choose(count)
+                self._picks |= chooser.choose(counts)
             except SimulationError:
                 # If only runs that were not asked for fail, phantoms can do without them.
                 if self._method == "fd" or not len(chooser.values) + (chooser.ipa is None):
@@ -105,62 +98,52 @@ class Estimation:
         # How many pilots there will be is not known, so each goes part of the way that is left.
         progress.delegate(_CHOOSING * (1 - 0.9**pilots) for pilots in range(1, 50))
         try:
-            count = self._plan(samples)
+            counts = self._plan(samples)
         except KeyboardInterrupt:
             if len(self._choosers) > 1 or not (ipa := self._choosers[0].ipa) or not ipa.finished:
                 raise
             self._picks = self._choosers[0].on_trust(ipa, "it was interrupted before its audit")
-            return self._estimated(min(samples, ipa.finished), 0, is_interrupted=True)
+            return self._so_far(min(samples, ipa.finished))
         try:
             progress.delegate([1.0])
-            self._run(samples, count)
+            self._run(samples, counts)
             progress.show(1.0)
-            return self._estimated(samples, count)
+            return self._estimated(samples, counts)
         except KeyboardInterrupt:
-            finished = [x.finished for x, _ in self._work(samples, count)]
+            finished = [x.finished for x, _ in self._work(samples, counts)]
             if self._source(0) is self._values:
                 finished.append(len(self._values))
             if not min(finished):
                 raise
-            return self._estimated(min(samples, *finished), 0, is_interrupted=True)
+            return self._so_far(min(samples, *finished))
 
-    def _plan(self, samples: int) -> int:
+    def _so_far(self, samples: int) -> Estimated:
+        estimated = self._estimated(samples, dict.fromkeys(self._lanes, samples))
+        return estimated._replace(values=replace(estimated.values, is_interrupted=True))
+
+    def _plan(self, samples: int) -> Counts:
         """Choose, and say how many runs to make."""
+        counts = dict.fromkeys(self._lanes, samples)
         if samples > _CLOSE_ENOUGH * self._chosen_for:
-            self.choose(samples)
-        count = samples
-        while self._pools_runs and (wanted := self._runs_wanted(count)) > _CLOSE_ENOUGH * count:
-            count = samples * math.ceil(wanted / samples)
-            self.choose(count)
-        return count
+            self._choose(counts)
+        while self._pools_runs and self._method != "phantoms":
+            wanted = runs_wanted(self._picks, counts, self._choosers[0].seen, len(self._choosers))
+            more = {
+                lane: samples * math.ceil(runs / samples)
+                for lane, runs in wanted.items()
+                if runs > _CLOSE_ENOUGH * counts[lane]
+            }
+            if not more:
+                break
+            counts |= more
+            self._choose(counts)
+        return counts
 
-    def _runs_wanted(self, count: int) -> float:
-        seen = self._choosers[0].seen
-        if not seen.job.survey.is_random or self._method == "phantoms":
-            return 0
-        least, most = (x / (seen.events() + RESTART) for x in _WORK[seen.job.backend])
-        values = np.abs(moments(seen.values(len(seen)))[0])
-        has_others = any(not isinstance(x.best.estimator, Ipa) for x in self._picks.values())
-        wanted = least * has_others
-        for (m, lane), pick in self._picks.items():
-            size = max(abs(pick.best.mean), _SLIGHT * values[m] / lane.scale_in(seen.job.params))
-            if pick.is_unseen:
-                wanted = max(wanted, min(_GROWTH * count, most / _GROWTH))
-            elif pick.best.variance == math.inf:
-                wanted = max(wanted, _GROWTH * count)
-            elif size and not pick.faults:
-                variance = pick.best.variance + pick.rare_slope**2 / max(pick.best.runs, 1)
-                needed = variance / (_AIM * size) ** 2 / pick.share
-                wanted = max(wanted, needed, min(least, _FINER * needed))
-        return min(wanted, most / len(in_vectors(self._lanes) if has_others else self._choosers))
-
-    def _runs_of(self, pick: Pick, samples: int, count: int) -> int:
-        return samples * max(1, round(pick.share * count / samples))
-
-    def _work(self, samples: int, count: int) -> list[tuple[Estimator, int]]:
+    def _work(self, samples: int, counts: Counts) -> list[tuple[Estimator, int]]:
         by_id: dict[int, tuple[Estimator, int]] = {}
-        for pick in self._picks.values():
-            estimator, runs = pick.best.estimator, self._runs_of(pick, samples, count)
+        most = max(counts.values())
+        for (_, lane), pick in self._picks.items():
+            estimator, runs = pick.best.estimator, counts[lane] if pick.takes_differences else most
             runs = samples if pick.is_flat else runs
             by_id[id(estimator)] = estimator, max(runs, by_id.get(id(estimator), (None, 0))[1])
         return list(by_id.values())
@@ -177,9 +160,9 @@ class Estimation:
             self._values = self._values.plain()
         return self._values
 
-    def _run(self, samples: int, count: int) -> None:
+    def _run(self, samples: int, counts: Counts) -> None:
         """In rounds, so that Ctrl-C finds some samples finished by every estimator."""
-        work, source = self._work(samples, count), self._source(samples)
+        work, source = self._work(samples, counts), self._source(samples)
         seen, rounds = self._choosers[0].seen, 1
         if len(seen) and (len(work) > 1 or source is self._values):
             events = sum(x.cost * runs for x, runs in work) * seen.events()
@@ -197,9 +180,11 @@ class Estimation:
                     part.delegate(equal_parts(2 if estimator.values is None else 1))
                     estimator.run(runs)
 
-    def _estimated(self, samples: int, count: int, is_interrupted: bool = False) -> Estimated:
+    def _estimated(self, samples: int, counts: Counts) -> Estimated:
+        most = max(counts.values())
         verdicts = {
-            cell: self._verdict(cell, pick, samples, count) for cell, pick in self._picks.items()
+            cell: self._verdict(cell, x, samples, counts[cell[1]] if x.takes_differences else most)
+            for cell, x in self._picks.items()
         }
         source = self._source(samples)
         values = source.done if isinstance(source, Phantoms) else source.replicated(samples)
@@ -208,21 +193,19 @@ class Estimation:
             values = self._values.plain().replicated(samples)
         most = max(len(verdict.samples) for verdict in verdicts.values())
         pooled = {c: replace(x, samples=_pooled(x.samples, samples)) for c, x in verdicts.items()}
-        return Estimated(replace(values, is_interrupted=is_interrupted), pooled, most)
+        return Estimated(values, pooled, most)
 
-    def _verdict(self, cell: Cell, pick: Pick, samples: int, count: int) -> Verdict:
-        runs = self._runs_of(pick, samples, count)
+    def _verdict(self, cell: Cell, pick: Pick, samples: int, runs: int) -> Verdict:
         if pick.is_flat and pick.rival and _sees_change(pick.rival, cell, runs):
-            pick = Pick(pick.rival, pick.share)
+            pick = Pick(pick.rival)
         elif pick.is_flat:
             pick, runs = replace(pick, rival=None), samples
         verdict, faults = pick.best.estimator.verdict(runs, cell), pick.faults
-        if pick.rival and (verdict is None or disagree(verdict, pick.rival)):
-            if verdict is None or self._method == "auto":
-                pick = Pick(pick.rival)
-                verdict = pick.best.estimator.verdict(runs, cell)
-            else:
-                faults += (_DISAGREES,)
+        if pick.rival and (verdict is None or self._gives_way(verdict, pick.best, pick.rival)):
+            pick = Pick(pick.rival)
+            verdict = pick.best.estimator.verdict(runs, cell)
+        elif pick.rival and verdict and disagree(verdict, pick.rival):
+            faults += (_DISAGREES,)
         assert verdict is not None
         verdict = replace(verdict, reasons=verdict.reasons + pick.notes)
         if faults:
@@ -234,6 +217,12 @@ class Estimation:
         if pick.is_unseen:  # the audit's runs count too
             return without_interval(verdict, 0, max(runs, pick.best.runs))
         return supported(verdict, pick.best)
+
+    def _gives_way(self, verdict: Verdict, pilot: Candidate, rival: Candidate) -> bool:
+        """A method that was asked for by name never does."""
+        return self._method == "auto" and (
+            disagree(verdict, rival) or has_lost_lead(verdict, pilot, rival)
+        )
 
     def _causes(self, cell: Cell, faults: Iterable[str]) -> tuple[str, ...]:
         """Only phantoms can name the events or the comparison behind a jump."""

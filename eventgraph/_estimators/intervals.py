@@ -9,6 +9,7 @@ from .interface import Candidate, Verdict, moments, runs_for_interval, supports_
 # in standard errors, or by Student's t where the runs are few.
 _ERRORS, _LEVEL = 4.0, 0.9995
 _SLACK = 0.02  # of the derivative
+_NOISIER = 25.0  # times a pilot's variance, which even four runs seldom understate by so much
 
 
 def disagree(verdict: Verdict, rival: Candidate) -> bool:
@@ -25,6 +26,12 @@ def disagree(verdict: Verdict, rival: Candidate) -> bool:
     from scipy.special import stdtrit  # slow to import
 
     return bool(gap > stdtrit(few, _LEVEL) * noise**0.5)
+
+
+def has_lost_lead(verdict: Verdict, pilot: Candidate, rival: Candidate) -> bool:
+    """Whether its own runs are far noisier than the pilot with which it beat the rival."""
+    least = _NOISIER * max(pilot.variance, rival.variance)
+    return bool(rival.variance and moments(verdict.samples)[1] > least)
 
 
 def supported(verdict: Verdict, pilot: Candidate) -> Verdict:

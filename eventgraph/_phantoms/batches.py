@@ -30,6 +30,7 @@ class Found:
     contested: NDArray[np.int64]
     aligned: int
     misaligned: int
+    most_decisions: int  # in one instant, which is replayed for each
     site_names: Mapping[int, str]
 
     @staticmethod
@@ -45,6 +46,7 @@ class Found:
             np.max([p.contested for p in parts], axis=0),
             sum(p.aligned for p in parts),
             sum(p.misaligned for p in parts),
+            max(p.most_decisions for p in parts),
             {site: name for p in parts for site, name in p.site_names.items()},
         )
 
@@ -87,5 +89,6 @@ class PythonPhantomBatch(PythonBatch):
             contested=np.array(self.world.contested),
             aligned=jumps.pair.aligned,
             misaligned=jumps.pair.misaligned,
+            most_decisions=self._runner.decisions.most,
             site_names=self.world.sites.names,
         )

@@ -68,6 +68,7 @@ class CompiledPhantomBatch(CompiledBatch):
             self.world.array("contested", settings.events).copy(),
             self._runner.jumps.pair.aligned,
             self._runner.jumps.pair.misaligned,
+            self._runner.decisions.most,
             self.program.reading.state.sites.names,
         )
 

@@ -21,11 +21,13 @@ class Decisions:
     jumps: JumpEstimator
     replays: Replays
     critical_draws: CriticalDraws
+    most: int  # in one instant
 
     def __init__(self, jumps: JumpEstimator) -> None:
         self.jumps = jumps
         self.replays = Replays(jumps.settings, jumps.world)
         self.critical_draws = CriticalDraws(jumps, self.replays)
+        self.most = 0
 
     def live(self, is_chosen: bool) -> None:
         """Fire the real world's next instant. If it is chosen, try its decisions' other ways."""
@@ -34,6 +36,7 @@ class Decisions:
         if is_chosen and jumps.settings.may_decide:
             replays.before.copy_from(jumps.world)
         replays.live(jumps.world, replays.notes, -1, 0.0, replays.row)
+        self.most = max(self.most, replays.notes.decided)
         for index in range(replays.notes.decided):
             decision = replays.notes.decisions[index]
             sensitivity = jumps.take_slope(decision)

@@ -186,3 +186,37 @@ def test_a_chosen_step_allows_for_its_bias_and_a_given_step_is_kept():
     assert_near(chosen, 8 * math.exp(8), 0.001)
     given = eg.gradient(g, method="fd", step=0.25, seed=1)["value", "x"]
     assert given.mean == pytest.approx((math.exp(10) - math.exp(6)) / 0.5)
+
+
+def test_stations_told_apart_by_name_stay_compiled_when_their_streams_are_split():
+    """The plain graph is first compiled by the audit, to see if ``visits`` moves."""
+    g = eg.EventGraph("Named", {"mean": 1.0})
+    g.event(lambda s: None, name="run")
+    g.event(lambda s, name: None, name="visit")
+    for name in ("east", "west"):
+        g.edge("run", "visit", passing={"name": name})
+    again = {"name": lambda s, name: name}
+    g.edge("visit", "visit", delay=lambda s: s.random.exponential(s.mean), passing=again)
+    g.total("visits", 1, at="visit")
+    found = eg.gradient(g, until=50, seed=1, backend="compiled")["visits", "mean"]
+    assert found.mean == pytest.approx(-100, abs=4 * found.stderr)
+    assert found.stderr < 5
+
+
+def test_biases_cannot_cancel_between_parameters_that_act_through_their_ratio():
+    """One server and no room to wait: it is busy for the share a/(a + b). IPA leaves out that
+    arrivals are lost, and is wrong by each parameter, but right along their ratio."""
+    g = eg.EventGraph("Loss", {"a": 1.0, "b": 1.0}, {"busy": False})
+    g.event(lambda s: None, name="run")
+    g.event(lambda s: None, name="arrive")
+    g.event(lambda s: setattr(s, "busy", True), name="start")
+    g.event(lambda s: setattr(s, "busy", False), name="finish")
+    g.edge("run", "arrive")
+    g.edge("arrive", "arrive", delay=lambda s: s.random.exponential(s.b))
+    g.edge("arrive", "start", when=lambda s: not s.busy)
+    g.edge("start", "finish", delay=lambda s: s.a)
+    g.time_average("busy", lambda s: s.busy)
+    for seed in range(40):
+        found = eg.gradient(g, until=30_000, replications=10, seed=seed)
+        for name, exact in (("a", 0.25), ("b", -0.25)):
+            assert found["busy", name].mean == pytest.approx(exact, abs=0.05), seed

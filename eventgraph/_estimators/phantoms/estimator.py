@@ -26,6 +26,7 @@ class Phantoms:
     corrects: bool = True  # or else it gives plain IPA, and only names the jumps
     has_ends: bool = True  # False for a run that stands for an endless one
     moving: set[Cell] = field(default_factory=set)  # where a difference has seen a change
+    earlier_pilot: Pass | None = None  # at other parameters, which saves running one here
 
     cost = 10.0  # as measured on a compiled queue with finite room
     values = None
@@ -36,7 +37,9 @@ class Phantoms:
         self._pilot: Pass | None = None
 
     def at(self, job: Job, first: int) -> Self:
-        return replace(self, job=self.job.like(job), first=first)
+        # Boundaries that coincide here seldom do elsewhere, and parting them doubles the runs.
+        pilot = self._pilot if self._pilot and not partings(self._pilot, self.lanes) else None
+        return replace(self, job=self.job.like(job), first=first, earlier_pilot=pilot)
 
     def run(self, count: int) -> None:
         if count == self.finished:
@@ -54,7 +57,7 @@ class Phantoms:
 
     def _correct(self, indices: range) -> tuple[Pass, Replicated]:
         """The correcting pass, and the runs that have the measures' values."""
-        self._pilot = pilot = run_pilot(self.job, self.lanes, indices)
+        self._pilot = pilot = self.earlier_pilot or run_pilot(self.job, self.lanes, indices)
         job, tactics = as_it_ran(self.job, pilot), tactics_after(pilot)
         if steps := partings(pilot, self.lanes):
             plain = replicate(with_phantoms(job, self.lanes, None)[0], indices, self.workers)

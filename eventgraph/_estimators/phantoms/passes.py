@@ -22,6 +22,7 @@ from ..._phantoms.relevance import Relevance, relevance
 from ..._running.job import Job
 from ..._running.replications import Replicated, plain_batch, replicate
 from ..._running.series import Floats
+from ..rewrites import rewritten
 
 _KINDS = {
     **dict.fromkeys(("time_average", "integral"), interface.OVER_TIME),
@@ -120,8 +121,8 @@ def run_pass(
 ) -> Pass:
     """Cancelling the earliest of several events gives away something of the others' times. Where
     that happens, the pass is run again without trusting their clocks."""
-    rewritten, make_batch = with_phantoms(job, lanes, tactics)
-    run = Pass(replicate(rewritten, indices, workers, make_batch))
+    watched, make_batch = with_phantoms(job, lanes, tactics)
+    run = Pass(replicate(watched, indices, workers, make_batch))
     if run.contested <= tactics.opaque or run.done.is_interrupted:
         return run
     tactics = replace(tactics, opaque=run.contested | tactics.opaque)
@@ -133,10 +134,10 @@ def with_phantoms(
 ) -> tuple[Job, Callable[[Job], Any]]:
     """The rewritten job, and what makes its batches. With no ``tactics``, it has no phantoms."""
     if tactics is None:
-        return replace(job, graph=rewrite(job.graph, job.params, lanes, Extras())), plain_batch
+        return rewritten(job, rewrite, lanes, Extras()), plain_batch
     relevant = _relevance(job)
     sums = tuple(dict.fromkeys(entry.variable for entry in relevant.entries))
-    graph = rewrite(job.graph, job.params, lanes, Extras(watched=True, sums=sums))
+    graph = rewritten(job, rewrite, lanes, Extras(watched=True, sums=sums)).graph
     events = range(len(graph.events))
     thinned = {thinning(i): float(tactics.thins and i not in tactics.opaque) for i in events}
     watched = replace(job, graph=graph, params={**job.params, **thinned})

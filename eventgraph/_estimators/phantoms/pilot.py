@@ -35,7 +35,7 @@ def run_pilot(job: Job, lanes: tuple[Lane, ...], indices: range) -> Pass:
 
 def as_it_ran(job: Job, run: Pass) -> Job:
     """The pass may have found that the job cannot compile."""
-    return replace(run.done.job, graph=job.graph, params=job.params)
+    return replace(run.done.job, graph=job.graph, params=job.params, seed=job.seed)
 
 
 def tactics_after(pilot: Pass) -> Tactics:
