@@ -62,3 +62,29 @@ class Line:
         """Whether the slopes are, than differences which take ``price`` times the runs."""
         noise = self._slopes.var(axis=1).mean(axis=0)
         return np.asarray(noise > price * self._changes.var(axis=0) + self._rounding**2)
+
+
+class Checks:
+    """What differences have shown of one estimator's derivatives."""
+
+    def __init__(self, functions: int, size: int) -> None:
+        # By function and coordinate: whether the derivative agreed with the last differences.
+        self.is_trusted = np.ones((functions, size), dtype=bool)
+        self.is_noisy = np.zeros(size, dtype=bool)  # more so than they were
+        # Summed over every run that was checked, since most checks may miss a rare jump.
+        self._jumpiness, self._runs = np.zeros((functions, size)), np.zeros(size)
+
+    def add(self, j: int, samples: Sequence[Sample], is_pathwise: bool) -> None:
+        """The samples are in order along coordinate ``j``."""
+        if any(np.isnan(x.slopes[0, :, j]).all() for x in samples):
+            return
+        line, runs = Line(samples, is_pathwise), samples[0].runs
+        jumpiness = line.jumpiness()
+        self._jumpiness[:, j] += runs * jumpiness**2
+        self._runs[j] += runs
+        jumpiness = np.maximum(jumpiness, np.sqrt(self._jumpiness[:, j] / self._runs[j]))
+        # Where a path is known to jump, a wide region's curvature must not hide that again.
+        most = np.where(self.is_trusted.all(axis=1), MATERIAL, MATERIAL**3)
+        self.is_trusted[:, j] = (jumpiness <= most) & ~line.is_biased()
+        # Differences along every coordinate take this many times the runs of a step alone.
+        self.is_noisy[j] = line.is_noisier_than(1 + len(self.is_noisy)).any()

@@ -18,6 +18,11 @@ from .sample import LEAST_BATCH, Sample, stderr
 from .selection import Conclusion
 
 _UNKNOWN = Estimate([math.nan])
+_START_IS_BETTER = "The search ended no better than its start, so the answer is the start."
+_START_MAY_BE_BETTER = (
+    "The start has a better objective and looks feasible, but {:,} runs could not show that it is. "
+    "Raise the budget."
+)
 
 
 def answer(
@@ -47,9 +52,12 @@ def answer(
                 )
                 problem.best, fresh, evidence = fallback.point, fallback, fallback
                 findings = findings._replace(shadow_prices=())
-        elif start := _better_start(problem, found, runs // 2):
-            notes.append("The search ended no better than its start, so the answer is the start.")
-            problem.best, fresh, evidence = start.point, start, start
+        elif start := _cheaper_start(problem, found, runs // 2):
+            if is_feasible(problem, start, rivals=2):
+                notes.append(_START_IS_BETTER)
+                problem.best, fresh, evidence = start.point, start, start
+            elif (start.values[:, 1:].mean(axis=0) <= goal.tolerances).all():
+                notes.append(_START_MAY_BE_BETTER.format(start.runs))
         spent = spent if method == "single-run" else budget.spent
         if replications is not None:
             budget.runs = math.inf
@@ -116,8 +124,8 @@ def _fallback(problem: Problem, found: Sample, points: Sequence[Floats]) -> Samp
     return None if best is found else best
 
 
-def _better_start(problem: Problem, found: Sample, runs: int) -> Sample | None:
-    """The start's runs, on the same random numbers, if it is the better of the two.
+def _cheaper_start(problem: Problem, found: Sample, runs: int) -> Sample | None:
+    """The start's runs, on the same random numbers, if its objective is the better.
 
     The search's own runs, which are many more, favour what it found. So a loss must exceed its
     standard error.
@@ -127,8 +135,6 @@ def _better_start(problem: Problem, found: Sample, runs: int) -> Sample | None:
         return None
     with contextlib.suppress(Refused):
         start = problem.valuation(problem.start, found.batch._replace(runs=runs))
-        if not is_feasible(problem, start, rivals=2):
-            return None
         if found.cost == math.inf:
             return start
         losses = found.values[:runs, 0] - start.values[:, 0]

@@ -1,4 +1,4 @@
-"""Derivatives with no pilot and no audit, whose runs would be many times a search's own.
+"""Derivatives with no race and no audit, whose runs would be many times a search's own.
 
 The search checks them against the points that it visits.
 """
@@ -28,11 +28,11 @@ _LONG_RUN = 2000  # events, beyond which the ends of a run add more noise to IPA
 
 
 class Derivatives:
-    """By one estimator at many points. The graph is rewritten once."""
+    """By one estimator at many points. The graph is rewritten, and any pilot is run, once."""
 
     def __init__(self, method: str, workers: object) -> None:
         self.method, self._workers = method, workers
-        self._built: dict[Hashable, Ipa | Scores] = {}
+        self._built: dict[Hashable, Ipa | Scores | Phantoms] = {}
 
     def at(self, job: Job, names: tuple[str, ...], runs: int) -> Result:
         def estimated(plain: Job) -> Result:
@@ -59,27 +59,25 @@ class Derivatives:
             return centre.replicated(runs), [
                 Differences(centre, x, h, -h) for x, h in steps.items()
             ]
-        if self.method == "phantoms":
-            phantoms = Phantoms(centre.job, lanes, 0, self._workers)
-            phantoms.run(runs)
-            assert phantoms.done is not None
-            return phantoms.done, [phantoms] * len(lanes)
-        estimator = self._rewritten(centre, lanes)
+        job = centre.job
+        # A quantile's measures are made afresh for each point, but only their kinds can change.
+        key = lanes, job.backend, *(x.kind for x in job.graph.measures.values())
+        last = self._built.get(key) or self._first(centre, lanes)
+        estimator = self._built[key] = last.at(job, 0)
+        if isinstance(estimator, Phantoms):
+            estimator.run(runs)
+            assert estimator.done is not None
+            return estimator.done, [estimator] * len(lanes)
         values = estimator.values.replicated(runs)
         if isinstance(estimator, Ipa):
             estimator.is_long_run = _in_long_run(estimator)
         return values, [estimator] * len(lanes)
 
-    def _rewritten(self, centre: RunSequence, lanes: tuple[Lane, ...]) -> Ipa | Scores:
-        job = centre.job
-        # A quantile's measures are made afresh for each point, but only their kinds can change.
-        key = lanes, job.backend, *(x.kind for x in job.graph.measures.values())
-        if key not in self._built and self.method == "score":
+    def _first(self, centre: RunSequence, lanes: tuple[Lane, ...]) -> Ipa | Scores | Phantoms:
+        if self.method == "score":
             centre.rows(1)  # which shows how long a run is
-            self._built[key] = Scores(centre, lanes, 0)
-        elif key not in self._built:
-            self._built[key] = Ipa(job, lanes, 0, self._workers)
-        return self._built[key].at(job, 0)
+            return Scores(centre, lanes, 0)
+        return (Phantoms if self.method == "phantoms" else Ipa)(centre.job, lanes, 0, self._workers)
 
 
 def _in_long_run(ipa: Ipa) -> Mask:

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .agreement import MATERIAL, Line
+from .agreement import MATERIAL, Checks, Line
 from .arrays import ROUNDING, Floats, Mask
 from .problem import Problem, Refused
-from .sample import Sample, stderr
+from .sample import LEAST_BATCH, Sample, stderr
 
 _VISIBLE = 2.0  # standard errors: a smaller difference is lost in noise
+# With runs for fewer iterations of differences, phantoms are worth ten times the work in each run.
+_AMPLE_ITERATIONS = 50
 
 
 @dataclass(frozen=True)
@@ -44,22 +46,46 @@ class Stencil:
 class Neighbours:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._space = problem, problem.space
-        # By function and coordinate: whether the derivative agreed with the last differences.
-        self.is_trusted = np.ones((len(problem.goal.signs), problem.space.size), dtype=bool)
-        self._is_noisy = np.zeros(problem.space.size, dtype=bool)  # more so than they were
         self._last_taken = np.zeros(problem.space.size)
-        # Summed over every run that was checked, since most checks may miss a rare jump.
-        self._jumpiness, self._checked = (
-            np.zeros(self.is_trusted.shape),
-            np.zeros(problem.space.size),
-        )
+        self._checks = Checks(len(problem.goal.signs), problem.space.size)
+        self._is_on_step = False  # then the mean itself may jump, which no derivative shows
+        # Once phantoms are considered: IPA's checks, and the last centre that had its derivatives.
+        self._of_ipa: tuple[Checks, Sample] | None = None
+
+    @property
+    def is_trusted(self) -> Mask:
+        return self._checks.is_trusted
+
+    def change_estimator(self, here: Sample) -> bool:
+        """Whether it has. Phantoms get one trial, if IPA meets jumps and runs are scarce. It ends
+        if they cannot be run, or spare no coordinate its differences."""
+        problem, evaluator = self._problem, self._problem.evaluator
+        if self._of_ipa:
+            checks, before = self._of_ipa
+            if self._checks is checks or not (here is before or self.needed(here).all()):
+                return False
+            evaluator.use("ipa")
+            self._checks = checks
+            return True
+        iterations = problem.budget.runs / (LEAST_BATCH * (2 + 2 * self._space.size))
+        is_scarce = iterations < _AMPLE_ITERATIONS and not self._space.is_whole.any()
+        has_jumps = not (self.is_trusted.all() or self._is_on_step)
+        if not (has_jumps and is_scarce):
+            return False
+        self._of_ipa = self._checks, here
+        with problem.budget.charged():
+            if not evaluator.suits_phantoms(self._space.params(here.point), here.batch.seed):
+                return False
+        evaluator.use("phantoms")
+        self._checks = Checks(*self.is_trusted.shape)
+        return True
 
     def needed(self, here: Sample) -> Mask:
         """The coordinates whose derivatives are missing, wrong, noisy, or of no help."""
         is_missing = np.isnan(here.slopes[0]) | ~self.is_trusted
         is_missing[self._problem.is_noisy & ~here.slopes.any(axis=(0, 2))] = True
         is_zero = ~here.slopes[:, self._pressing(here)].any(axis=(0, 1))
-        return np.asarray(is_missing.any(axis=0) | is_zero | self._is_noisy)
+        return np.asarray(is_missing.any(axis=0) | is_zero | self._checks.is_noisy)
 
     def stalest(self, is_wanted: Mask, most: int) -> list[int]:
         return [int(j) for j in np.argsort(self._last_taken, stable=True) if is_wanted[j]][:most]
@@ -71,7 +97,9 @@ class Neighbours:
         for j in coordinates:
             if not (pair := self._along(j, centre, radii)):
                 continue
-            self._check_derivatives(j, sorted([centre, *pair], key=lambda x: x.point[j]))
+            line = sorted([centre, *pair], key=lambda x: x.point[j])
+            self._checks.add(j, line, self._problem.evaluator.is_pathwise)
+            self._problem.note_jumps(np.asarray(~self.is_trusted.all(axis=0)))
             if not self.is_trusted[0, j]:
                 jumps = np.array([_jumps(centre, x) for x in pair])
                 is_on_step[j], is_over_step[j] = not jumps.any(axis=1).all(), jumps.all()
@@ -81,6 +109,7 @@ class Neighbours:
             low, *_, high = sorted([here, *sides[j]], key=lambda x: x.point[j])
             sizes[:, j] = np.abs(changes.mean(axis=1)).max(axis=0)
             errors[:, j] = stderr(high.values - low.values) / 2
+        self._is_on_step = bool(is_on_step.any())
         is_lost = sizes < _VISIBLE * errors
         return Stencil(here, sides, self._pressing(here), is_on_step, is_over_step, is_lost, errors)
 
@@ -125,22 +154,6 @@ class Neighbours:
         move = move.copy()
         move[is_near] *= shares * (1 - shares / 4)
         return space.tidied(here.point + move)
-
-    def _check_derivatives(self, j: int, samples: list[Sample]) -> None:
-        if any(np.isnan(x.slopes[0, :, j]).all() for x in samples):
-            return
-        problem, runs = self._problem, samples[0].runs
-        line = Line(samples, problem.evaluator.is_pathwise)
-        jumpiness = line.jumpiness()
-        self._jumpiness[:, j] += runs * jumpiness**2
-        self._checked[j] += runs
-        jumpiness = np.maximum(jumpiness, np.sqrt(self._jumpiness[:, j] / self._checked[j]))
-        # Where a path is known to jump, a wide region's curvature must not hide that again.
-        most = np.where(self.is_trusted.all(axis=1), MATERIAL, MATERIAL**3)
-        self.is_trusted[:, j] = (jumpiness <= most) & ~line.is_biased()
-        problem.note_jumps(np.asarray(~self.is_trusted.all(axis=0)))
-        # Differences along every coordinate take this many times the runs of a step alone.
-        self._is_noisy[j] = line.is_noisier_than(1 + self._space.size).any()
 
 
 def _jumps(here: Sample, there: Sample) -> Mask:

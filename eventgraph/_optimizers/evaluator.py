@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._derivatives.lanes import lanes_of
+from .._derivatives.lanes import in_vectors, lanes_of
 from .._errors import ModelError, SimulationError
+from .._estimators.phantoms.pilot import run_pilot
 from .._experiments.continuing import ContinuingRun
 from .._experiments.gradient import cost_of
 from .._experiments.simulate import summarise
@@ -28,6 +29,9 @@ Params = Mapping[str, Parameter]
 Advance = Callable[[Params, int], tuple[Result, float] | None]
 
 _PROBE_EVENTS = 5  # enough to meet the checks that a model makes as it starts
+_MOST_DECISIONS = (
+    10  # in one instant, beyond which the phantoms' replays of it outweigh their pairs
+)
 _METER = "the budget used"
 _NO_LIMIT = 2**60  # events, with room to count beyond them in 64 bits
 
@@ -74,6 +78,18 @@ class Evaluator:
     def is_pathwise(self) -> bool:
         """Whether each run's slope is that of its own value. A quantile's is smoothed."""
         return self.uses_ipa and not self.job.is_recorded
+
+    def suits_phantoms(self, params: Params, seed: int) -> bool:
+        """Whether they can take IPA's place, at their usual cost. It may take a run to tell."""
+        if self.method != "auto" or not self.is_pathwise or self.job.backend != "compiled":
+            return False
+        job = self._job_at(params, seed)
+        try:
+            vectors = in_vectors(lanes_of(job.params, self._wrt))
+            pilots = (run_pilot(job, lanes, range(1)) for lanes in vectors)
+            return all(x.found.most_decisions <= _MOST_DECISIONS for x in pilots)
+        except SimulationError:
+            return False
 
     def prepare(self, runs: float) -> None:
         """Choose the back end for this many runs."""

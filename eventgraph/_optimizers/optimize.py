@@ -90,8 +90,9 @@ def optimize(
             constraints. ``"single-run"`` changes the parameters within one continuing run.
             ``"retrospective"`` fixes the random numbers and calls SciPy.
             ``"combined"`` starts ``"auto"`` from a short retrospective search.
-        derivatives: ``"auto"`` takes IPA where the search's own differences bear it out, and those
-            differences elsewhere. The others are ``gradient``'s methods.
+        derivatives: ``"auto"`` takes IPA where the search's own differences bear it out, and
+            elsewhere those differences, or phantoms if runs are few. The others are
+            ``gradient``'s methods.
         step_size: For ``"single-run"``, the first step is this times the gradient. By default it
             is scaled to the bounds.
         update_every: For ``"single-run"``, the events between updates.

@@ -42,7 +42,10 @@ class Proposal:
 
     @property
     def expected_gain(self) -> float:
-        return float(self._gains(self.model.changes(self.step)[None])[0])
+        return self.expected_gain_at(self.point)
+
+    def expected_gain_at(self, point: Floats) -> float:
+        return float(self._gains(self.model.changes(self.model.step_to(point))[None])[0])
 
     @property
     def is_at_edge(self) -> Mask:
@@ -94,5 +97,7 @@ def propose(model: Metamodel, region: Region, space: Space) -> Proposal:
     relief = penalties @ (np.maximum(before, 0) - np.maximum(after, 0))
     if 0 < relief < 2 * changes[0]:
         penalties *= 2 * changes[0] / relief
+    elif relief == 0:  # the model sees no such step, but a point beside the centre may be one
+        penalties = np.where(before > 0, np.maximum(penalties, subproblem.penalties), penalties)
     weights = np.append(1, np.where(after > TOUCHING * sizes, penalties, multipliers))
     return Proposal(model, space.tidied(point), weights, penalties)

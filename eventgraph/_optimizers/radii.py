@@ -25,6 +25,10 @@ class Radii:
     def restart(self, centre: Floats) -> None:
         self._set(_USUAL * self._space.scales(centre))
 
+    def recentre(self, centre: Floats) -> None:
+        """After a long move, which leaves behind all that the runs have shown."""
+        self._set(self._usual(centre))
+
     def resize(self, grows: Mask | bool = False, shrinks: Mask | bool = False) -> None:
         self._set(self.lengths * _FACTOR ** np.select([grows, shrinks], [1, -1]))
 

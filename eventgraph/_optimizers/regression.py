@@ -9,6 +9,7 @@ Arrays here are by component (the value, then each slope), and then by sample.
 """
 
 import functools
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -72,16 +73,20 @@ class Regression:
         """Leave out all the samples so far."""
         self._oldest = len(self._samples)
 
+    def forget_slopes(self) -> None:
+        """Of all the samples so far, keep only the values."""
+        for figures in itertools.chain(*self._summarised()):
+            figures[:, 1:] = np.nan
+
     def fit(self, centre: Floats, radii: Floats, is_trusted: Mask) -> Metamodel:
         """``is_trusted`` says, by function and coordinate, which derivatives to use."""
-        self._summaries += map(self._summary, self._samples[len(self._summaries) :])
         batches = [x.batch for x in self._samples]
         has_slopes = is_trusted.all() and not np.isnan(self._samples[-1].slopes[0]).any()
         memory = (_MEMORY + 2 * len(centre)) * (1 if has_slopes else 2)
         oldest = max(self._oldest, len(batches) - memory)
         recent = slice(batches.index(batches[oldest]), None)
         design = _Design(self._basis, self._samples[recent], centre, radii)
-        figures = np.array(self._summaries[recent]).transpose(2, 1, 3, 0)
+        figures = np.array(self._summarised()[recent]).transpose(2, 1, 3, 0)
         fits = []
         for i, (means, variances, paired) in enumerate(figures):
             units = np.append(1, np.where(is_trusted[i], radii, np.nan))[:, None]
@@ -89,6 +94,10 @@ class Regression:
             fit, self._misfits[i] = design.fit(summary, max(self._misfits[i] - 1, 0))
             fits.append(fit)
         return Metamodel(centre, radii, self._basis, *map(np.array, zip(*fits, strict=True)))
+
+    def _summarised(self) -> list[_Summary]:
+        self._summaries += map(self._summary, self._samples[len(self._summaries) :])
+        return self._summaries
 
     def _summary(self, sample: Sample) -> _Summary:
         runs = np.concatenate([sample.values[..., None], sample.slopes], axis=2)

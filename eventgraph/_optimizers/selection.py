@@ -14,15 +14,17 @@ import numpy as np
 from .._results.estimates import Estimate
 from .arrays import Floats
 from .correction import REACH, corrected
-from .feasibility import cheapest_feasible, is_infeasible, looks_feasible, margins_for
+from .feasibility import cheapest_feasible, is_feasible, is_infeasible, looks_feasible, margins_for
 from .problem import Problem
 from .quadratic import MOST_COUPLED
 from .ranking import MOST_FINALISTS, ranked_first
-from .sample import CLEAR, Sample
+from .sample import CLEAR, SLIGHT, Sample
 from .shadow_prices import shadow_prices
 from .space import Space
 from .subproblem import Subproblem
 from .trust_region import TrustRegion
+
+_TWO_ROUNDS = 256  # runs to rank whole numbers, with which each round can pay for all its finalists
 
 
 class Conclusion(NamedTuple):
@@ -40,7 +42,11 @@ def settle(problem: Problem, search: TrustRegion) -> Conclusion:
     has_converged, fallbacks = search.convergence.is_reached, _fallbacks(problem, search)
     if is_whole.any():
         runs = problem.budget.left // (2 if needs_correcting else 1)
+        has_second_round = is_whole.all() and problem.is_noisy[1:].any() and runs >= _TWO_ROUNDS
+        runs //= 2 if has_second_round else 1
         chosen, has_retreated = _ranked(problem, search, fallbacks, runs)
+        if chosen and has_second_round:
+            chosen = _ranked_again(problem, search, chosen)
         has_converged &= not has_retreated
         problem.best = chosen.point if chosen else problem.best
     if needs_correcting:
@@ -81,6 +87,21 @@ def _ranked(
             return chosen, has_retreated
         search.samples.append(problem.eased(first))
         centre = first.point
+
+
+def _ranked_again(problem: Problem, search: TrustRegion, first: Sample) -> Sample:
+    """Against its cheaper neighbours, the safest first. A quadratic misplaces a steep rise, and so
+    may have ruled them all out. If it has yet to be shown feasible, against the dearer ones."""
+    model, sign = search.model(first.point), 1 if is_feasible(problem, first) else -1
+    others = {tuple(x): model.at(x) for x in _neighbours(problem.space, first.point)}
+    slight = SLIGHT * model.variations[0] / problem.space.size
+    points = [x for x, at in others.items() if sign * (model.levels[0] - at[0]) > slight]
+    scales = np.where(model.variations[1:] > 0, model.variations[1:], 1.0)
+    points.sort(key=lambda x: (others[x][1:] / scales).max())
+    rivals = [first.point, *filter(problem.admits, map(np.array, points))]
+    prices = np.zeros(len(scales))
+    second = ranked_first(problem, rivals, prices, problem.budget.left)
+    return second if second and (sign < 0 or is_feasible(problem, second)) else first
 
 
 def _is_among(point: Floats, points: list[Floats], space: Space) -> bool:

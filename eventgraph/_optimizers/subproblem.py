@@ -53,6 +53,11 @@ class Subproblem:
         self._levels = np.clip(model.levels / self._scales, -_FAR, _FAR)
         self._levels[0] = 0
 
+    @property
+    def penalties(self) -> Floats:
+        """For each constraint, the cost that is set against a unit of its excess."""
+        return np.asarray(_PENALTY * self._scales[0] / self._scales[1:])
+
     def solve(self, region: Region) -> Solution:
         best = self.relax(region.holding(self._model.centre))
         nodes = [region] if region.is_whole.any() else []

@@ -28,7 +28,8 @@ _MOST_SAMPLES = 500  # sets the first batch of a large budget, since each sample
 # Differences are noisy, so batches grow slowly enough that several are pooled. Near an optimum,
 # with derivatives alone, an iteration's fit costs more than its runs, so there are fewer.
 _BATCH_FACTOR, _QUICK_BATCH_FACTOR = 1.3, 2.5
-_LARGEST_SHARE = 1 / 8  # of the budget, for one iteration, so that a few are left to mend it
+# Of the budget, for one iteration, so that a few are left to mend it.
+_LARGEST_SHARE, _LARGEST_QUICK_SHARE = 1 / 8, 1 / 4
 _REVIEW_FACTOR = 4  # growth in the runs spent between reviews, which then cost a bounded share
 _MOST_RETRIES = 10  # of a start that is refused on some random numbers, before its error is raised
 
@@ -52,9 +53,11 @@ class TrustRegion:
     def run(self) -> None:
         is_last = False
         while not (is_last or self.convergence.is_final) and self._runs_left() >= 2 * LEAST_BATCH:
-            coordinates = self._coordinates_to_difference()
-            runs, is_last = self._batch_size(samples=2 + 2 * len(coordinates))
             try:
+                if self._differences.change_estimator(self._last):
+                    self._regression.forget_slopes()
+                coordinates = self._coordinates_to_difference()
+                runs, is_last = self._batch_size(len(coordinates))
                 self._iterate(runs, coordinates)
             except OutOfBudget:  # its derivatives took more runs than the last ones did
                 break
@@ -93,14 +96,13 @@ class TrustRegion:
         affordable = min(problem.budget.runs / 2, self._runs_left() - 2 * LEAST_BATCH)
         return self._differences.stalest(is_wanted, int(affordable // (2 * LEAST_BATCH)))
 
-    def _batch_size(self, samples: int) -> tuple[int, bool]:
+    def _batch_size(self, differences: int) -> tuple[int, bool]:
         """The runs for each sample, and whether they are the search's last."""
-        problem, left = self._problem, self._runs_left()
-        largest = _LARGEST_SHARE * problem.budget.runs / problem.evaluator.price / samples
+        problem, left, samples = self._problem, self._runs_left(), 2 + 2 * differences
+        share = _LARGEST_SHARE if differences else _LARGEST_QUICK_SHARE
+        largest = share * problem.budget.runs / problem.evaluator.price / samples
         runs = max(round(min(max(self._runs, problem.rarity), largest)), LEAST_BATCH)
-        is_last = (
-            left - runs * samples < runs * samples / 2
-        )  # less than half an iteration would be left
+        is_last = left < 1.5 * runs * samples  # less than half an iteration would be left
         return (left // samples if is_last else runs), is_last
 
     def _iterate(self, runs: int, coordinates: list[int]) -> None:
@@ -200,7 +202,7 @@ class TrustRegion:
             self._remember(trial, proposal, here)
             if trial.cost >= best.cost:
                 break
-            self._radii.resize(grows=is_held & (last is not here))
+            self._radii.recentre(trial.point)
             last, best = best, trial
         return best
 
@@ -229,10 +231,12 @@ class TrustRegion:
 
 
 def _chosen(proposal: Proposal, trial: Sample | None, stencil: Stencil) -> Sample:
-    """The trial if it gains on these runs, unless a point of the stencil is clearly better."""
+    """The trial if it gains on these runs, unless a point of the stencil gains more. The best of
+    several may owe that to noise, so its lead must be clear, or the model must expect a gain."""
     here = stencil.here
     best = trial if trial and proposal.gains(here, trial).mean() > 0 else here
     rival = max([here, *stencil.samples], key=lambda x: proposal.gains(here, x).mean())
     lead = proposal.gains(here, rival) - proposal.gains(here, best)
     is_ahead = lower_bound(lead) > CLEAR * np.linalg.norm(proposal.weights * here.unseen)
-    return rival if is_ahead else best
+    is_likely = lead.mean() > 0 and proposal.expected_gain_at(rival.point) > 0
+    return rival if is_ahead or is_likely else best

@@ -3,7 +3,9 @@
 import itertools
 import json
 import math
+import runpy
 from collections import deque
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -296,3 +298,30 @@ def test_whole_and_real_numbers_under_a_limit():
     assert found.params["n"] == 2
     assert stderr < 0.02
     assert 4 / found.params["x"] == pytest.approx(2 - 2 * stderr, abs=4 * stderr)
+
+
+def test_an_infeasible_corner_is_left_though_the_first_step_gains_little():
+    """The share that is served rises ever faster with x, and first passes 0.8 at 9."""
+    g = one_shot(lambda s: ((s.x - 1) / 8.5) ** 3 + s.random.normal(0, 0.01), x=1)
+    found = search(g, {"x": range(1, 100)}, minimize="x", subject_to={"y": (0.8, None)}, budget=400)
+    assert (found.params["x"], found.feasible) == (9, True)
+
+
+def test_a_better_start_that_only_looks_feasible_is_mentioned():
+    """At the start no run is over the limit, but one always swamps the rest, so t is near 1."""
+    g = one_shot(lambda s: -math.exp(s.random.uniform(0, 100)) if s.x == 1 else -1.0, x=1)
+    found = search(g, {"x": range(1, 3)}, minimize="x", subject_to={"y": (None, 0)}, budget=100)
+    assert (found.params["x"], found.feasible) == (2, True)
+    assert "The start has a better objective and looks feasible" in str(found)
+
+
+def test_the_treatment_centres_fewest_rooms_are_enumerations():
+    """`benchmarks/optimizers.py --table rooms` rules out every plan with fewer than 14."""
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples/treatment_centre.py"))
+    g, rooms = example["g"], [f"n_{kind}" for kind in example["ROOMS"]]
+    g.quantile("stay", lambda s, p: s.now - p.arrived, 0.9, at="leave")
+    goal = {"minimize": lambda m: sum(m[x] for x in rooms), "subject_to": {"stay": (None, 120)}}
+    options = {"budget": None, **example["RUN"]}
+    for seed in (1, 3):
+        found = search(g, dict.fromkeys(rooms, range(1, 11)), seed=seed, **goal, **options)
+        assert (found.value.mean, found.feasible) == (14, True)

@@ -1,0 +1,58 @@
+"""Which derivatives a search takes, once IPA has met jumps."""
+
+import pytest
+from eventgraph.models._reproduce.other_optima import speeds
+from optimize_support import one_shot, search
+
+import eventgraph as eg
+from eventgraph._estimators.phantoms import estimator
+
+KNOWN = speeds()
+
+
+def gap(**options):
+    """As % above the Pollaczek-Khinchine optimum. The start is 3% above it."""
+    found = eg.optimize(KNOWN.graph, seed=1, **KNOWN.arguments | options)
+    return 100 * (KNOWN.cost(found.params["theta"]) / KNOWN.cost(KNOWN.best()) - 1)
+
+
+@pytest.fixture
+def pilots(monkeypatch):
+    made, run_pilot = [], estimator.run_pilot
+
+    def tallied(*arguments):
+        made.append(arguments)
+        return run_pilot(*arguments)
+
+    monkeypatch.setattr(estimator, "run_pilot", tallied)
+    return made
+
+
+def test_a_few_long_runs_take_phantoms_with_one_pilot(pilots):
+    assert gap() < 0.1
+    assert len(pilots) == 1
+
+
+def test_many_runs_take_differences(pilots):
+    assert gap(until=2000, budget=8_000_000) < 1.5
+    assert not pilots
+
+
+def test_differences_take_over_from_phantoms_that_fail(monkeypatch):
+    failures = []
+
+    def fail(*_):
+        failures.append(eg.SimulationError("A phantom ran away."))
+        raise failures[-1]
+
+    monkeypatch.setattr(estimator, "run_pilot", fail)
+    assert gap() < 3
+    assert len(failures) == 1
+
+
+def test_an_event_with_many_decisions_is_not_replayed_for_each(pilots):
+    """The mean is x - 100 (1 - exp(-x)), which is least at log 100."""
+    g = one_shot(lambda s: s.x - sum(s.random.exponential(1) < s.x for _ in range(100)), x=1.0)
+    found = search(g, {"x": (0, 20)}, budget=300, backend="compiled")
+    assert found.params["x"] == pytest.approx(4.6, abs=0.7)
+    assert not pilots
