@@ -18,12 +18,13 @@ from .continuity import (
     Paths,
     are_calmer,
     are_continuous,
+    are_midway,
     are_same,
     misses,
     secant,
     swing,
 )
-from .directions import Directions, Test, cancel_out, passing
+from .directions import Directions, Test, cancel_out, passing, random_direction
 from .effort import MANY_LANES, audit_runs, runs_in
 from .interface import Mask, lanes_in, measures_in, moments
 from .ipa import Ipa
@@ -84,16 +85,17 @@ class Audit:
             centres.insert(0, ipa.values.split())
         known = ipa.slopes(ipa.values, len(ipa.values))
         slopes = np.hstack([known.plain, known.long_run])
-        self._couplings = [self._around(centre, slopes) for centre in centres]
+        direction = random_direction(ipa.values.job, ipa.lanes, slopes)
+        self._couplings = [self._around(centre, direction) for centre in centres]
         self._is_per_run = np.array([m.kind in ("total", "integral") for m in ipa.measures])
         self._is_final = np.array([m.kind == "final" for m in ipa.measures])
         self._is_observed = np.array([m.at is not None for m in ipa.measures])
         self.is_right = np.ones_like(ipa.is_long_run)
 
-    def _around(self, centre: RunSequence, slopes: Floats) -> _Runs:
+    def _around(self, centre: RunSequence, direction: Floats) -> _Runs:
         stopped = (stopped_after(centre, self._part * share) for share in (1.0, _OTHER_END))
         whole, plain, *parts = (
-            Directions(runs, self._ipa.lanes, self._events, slopes)
+            Directions(runs, self._ipa.lanes, self._events, direction)
             for runs in (centre, centre.plain(), *stopped)
         )
         return _Runs(whole, parts, plain)
@@ -199,7 +201,7 @@ class Audit:
             swings = np.abs(whole.near(SHORT_STEP, runs).slopes - centre.slopes).max(axis=0)
             is_tight = np.fmax(limits.spread, swings) <= _TIGHT * size
             is_plain = (np.abs(moments(missed)[0]) <= allowed) & is_tight
-            if (holds & ~is_plain).any():
+            if (holds & ~(is_plain & are_midway(ends, limits, runs))).any():
                 self._used = ENOUGH_FOR_SPREAD
                 holds = are_continuous(ends, holds, judged_by, self._used)
         return holds

@@ -28,6 +28,7 @@ _VANISHED = 0.1  # the share of an excess that is left once kinks have been told
 # Beyond these, beside the spread of the slopes, a difference may well be the better estimator.
 _GROSS_EXCESS, _ROUGH_SLOPES, _CALMER_SECANTS = 0.5, 0.3, 0.4
 _CURVATURE = 0.01  # of the slope, which the trapezoid rule may always miss by
+_OFF_MIDDLE = 0.1  # of the gap between two slopes, which a long smooth run seldom exceeds
 ENOUGH_FOR_SPREAD = 8  # runs
 
 # Gives some runs' values, by run and measure, and their slopes, by run, measure and lane.
@@ -45,6 +46,11 @@ class Point(NamedTuple):
 
 def secant(a: Point, b: Point) -> Floats:
     return (b.values - a.values) / (b.distance - a.distance)
+
+
+def off_middle(a: Point, b: Point) -> Floats:
+    """The secant less the mean of the two slopes."""
+    return secant(a, b) - (a.slopes + b.slopes) / 2
 
 
 def are_same(values: Floats, others: Floats) -> Mask:
@@ -149,6 +155,22 @@ def are_continuous(ends: list[Paths], wanted: Mask, limits: Limits, count: int) 
     return wanted
 
 
+def are_midway(ends: list[Paths], limits: Limits, count: int) -> Mask:
+    """By measure, whether secants over the shorter steps lie near the middle of their two slopes.
+
+    On a long run, many kinks put them there. Jumps put them anywhere, often between the slopes.
+    """
+
+    def is_midway(paths: Paths, step: float) -> Mask:
+        a, b = paths.at(0.0, count), paths.near(step, count)
+        allowed = limits.bias + _OFF_MIDDLE * np.abs(a.slopes - b.slopes)
+        allowed += ROUNDING * np.abs(a.values / b.distance)
+        return np.asarray(~(np.abs(off_middle(a, b)) > allowed).any(axis=0))
+
+    found = [[is_midway(x, step) for x in ends] for step in (_MIDDLE_STEP, SHORT_STEP)]
+    return np.asarray(np.any(found, axis=1).all(axis=0))
+
+
 def misses(paths: Paths, count: int) -> tuple[Floats, Floats]:
     """Over the long step, each secant less the mean of its two slopes; and, by measure, how much
     of that curvature explains, if the slope is like a power of the parameter."""
@@ -157,13 +179,13 @@ def misses(paths: Paths, count: int) -> tuple[Floats, Floats]:
     size = np.abs(first) + np.abs(second)
     curvature = (first - second) ** 2 / np.where(size > 0, 2 * size, 1.0) + _CURVATURE * size
     rounding = ROUNDING * np.abs(moments(a.values)[0]) / LONG_STEP
-    return secant(a, b) - (a.slopes + b.slopes) / 2, curvature + rounding
+    return off_middle(a, b), curvature + rounding
 
 
 def swing(paths: Paths, limits: Limits, count: int) -> Mask:
     """By measure, whether the slopes change wholly within even the short step."""
     a, b = paths.at(0.0, count), paths.near(SHORT_STEP, count)
-    missed = np.abs(np.nan_to_num(secant(a, b) - (a.slopes + b.slopes) / 2))
+    missed = np.abs(np.nan_to_num(off_middle(a, b)))
     swings = np.sqrt(np.square(missed - np.abs(excess(a, b))).mean(axis=0))
     allowed = _ROUGH_SLOPES * limits.spread + _CURVATURE * np.abs(moments(a.slopes)[0])
     allowed += limits.bias + ROUNDING * np.abs(moments(a.values)[0] / b.distance)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._derivatives.lanes import Lane
 from .._errors import SimulationError
+from .._running.job import Job
 from .._running.series import Floats, RunSequence
 from .interface import Mask, lanes_in
 
@@ -31,28 +32,25 @@ def cancel_out(slopes: Floats, direction: Floats, wanted: Mask | bool = True) ->
     return np.asarray(np.square(slopes @ direction).mean(axis=0) < _LEFT_OVER**2 * each.max(axis=1))
 
 
-class Directions:
-    """A random direction, and the runs at points along parts of it.
+def random_direction(job: Job, lanes: tuple[Lane, ...], slopes: Floats | None = None) -> Floats:
+    """If it can, it is one along which none of the ``slopes`` cancel out."""
+    random = np.random.default_rng(job.key)
+    scales = np.array([lane.scale_in(job.params) for lane in lanes])
+    for _ in range(_DRAWS):
+        # Unequal sizes and signs, so that neither a ratio nor a difference of two stays put.
+        sizes = random.uniform(0.6, 1.0, len(lanes)) * random.choice([-1, 1], len(lanes))
+        if slopes is None or not cancel_out(slopes, sizes * scales).any():
+            break
+    return np.asarray(sizes * scales)
 
-    If it can, it is one along which none of the ``slopes`` cancel out.
-    """
+
+class Directions:
+    """The runs at points along parts of one direction."""
 
     def __init__(
-        self,
-        centre: RunSequence,
-        lanes: tuple[Lane, ...],
-        events: float,
-        slopes: Floats | None = None,
+        self, centre: RunSequence, lanes: tuple[Lane, ...], events: float, whole: Floats
     ) -> None:
-        self.centre, self._lanes, self._events = centre, lanes, events
-        random = np.random.default_rng(centre.job.key)
-        scales = [lane.scale_in(centre.job.params) for lane in lanes]
-        for _ in range(_DRAWS):
-            # Unequal sizes and signs, so that neither a ratio nor a difference of two stays put.
-            sizes = random.uniform(0.6, 1.0, len(lanes)) * random.choice([-1, 1], len(lanes))
-            self._whole = sizes * scales
-            if slopes is None or not cancel_out(slopes, self._whole).any():
-                break
+        self.centre, self._lanes, self._events, self._whole = centre, lanes, events, whole
         self._runs: dict[bytes, RunSequence] = {}
 
     def among(self, lanes: Mask) -> Floats:

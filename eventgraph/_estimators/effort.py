@@ -11,6 +11,7 @@ MANY_LANES = 32  # among so many, a few runs make some look noisy, or drifting, 
 _AUDIT_EVENTS, _RACE_EVENTS = {"compiled": 50_000, "python": 3000}, 25_000
 _SHARE, _LATER_SHARE, _PLENTY = 1 / 16, 1 / 48, 200  # the second share, beyond so many runs
 _FEWEST_IN_RACE, _ENOUGH_IN_RACE = 4, 8
+_FEW_IN_AUDIT = 4  # runs, unless they are longer than those events; one often misses a rare jump
 
 
 def runs_in(runs: RunSequence, events: float) -> int:
@@ -18,8 +19,11 @@ def runs_in(runs: RunSequence, events: float) -> int:
 
 
 def audit_runs(runs: RunSequence, count: float) -> int:
-    is_random = runs.job.survey.is_random
-    return max(1, runs_in(runs, _AUDIT_EVENTS[runs.job.backend]), _share_of(count) * is_random)
+    if not runs.job.survey.is_random:
+        return 1
+    events = _AUDIT_EVENTS[runs.job.backend]
+    few = min(_FEW_IN_AUDIT, runs_in(runs, _FEW_IN_AUDIT * events))
+    return max(1, few, runs_in(runs, events), _share_of(count))
 
 
 def race_runs(runs: RunSequence, count: float) -> int:

@@ -141,10 +141,9 @@ class Estimation:
 
     def _work(self, samples: int, counts: Counts) -> list[tuple[Estimator, int]]:
         by_id: dict[int, tuple[Estimator, int]] = {}
-        most = max(counts.values())
         for (_, lane), pick in self._picks.items():
-            estimator, runs = pick.best.estimator, counts[lane] if pick.takes_differences else most
-            runs = samples if pick.is_flat else runs
+            estimator = pick.best.estimator
+            runs = samples if pick.is_flat else pick.runs_of(lane, counts)
             by_id[id(estimator)] = estimator, max(runs, by_id.get(id(estimator), (None, 0))[1])
         return list(by_id.values())
 
@@ -181,9 +180,8 @@ class Estimation:
                     estimator.run(runs)
 
     def _estimated(self, samples: int, counts: Counts) -> Estimated:
-        most = max(counts.values())
         verdicts = {
-            cell: self._verdict(cell, x, samples, counts[cell[1]] if x.takes_differences else most)
+            cell: self._verdict(cell, x, samples, x.runs_of(cell[1], counts))
             for cell, x in self._picks.items()
         }
         source = self._source(samples)
@@ -201,11 +199,15 @@ class Estimation:
         elif pick.is_flat:
             pick, runs = replace(pick, rival=None), samples
         verdict, faults = pick.best.estimator.verdict(runs, cell), pick.faults
-        if pick.rival and (verdict is None or self._gives_way(verdict, pick.best, pick.rival)):
-            pick = Pick(pick.rival)
-            verdict = pick.best.estimator.verdict(runs, cell)
-        elif pick.rival and verdict and disagree(verdict, pick.rival):
-            faults += (_DISAGREES,)
+        if rival := pick.rival:
+            is_refuted = verdict is not None and disagree(verdict, rival)
+            # A method that was asked for by name gives way only where it does not apply.
+            if verdict is None or (
+                self._method == "auto" and (is_refuted or has_lost_lead(verdict, pick.best, rival))
+            ):
+                pick, verdict = Pick(rival), rival.estimator.verdict(runs, cell)
+            elif is_refuted:
+                faults += (_DISAGREES,)
         assert verdict is not None
         verdict = replace(verdict, reasons=verdict.reasons + pick.notes)
         if faults:
@@ -217,12 +219,6 @@ class Estimation:
         if pick.is_unseen:  # the audit's runs count too
             return without_interval(verdict, 0, max(runs, pick.best.runs))
         return supported(verdict, pick.best)
-
-    def _gives_way(self, verdict: Verdict, pilot: Candidate, rival: Candidate) -> bool:
-        """A method that was asked for by name never does."""
-        return self._method == "auto" and (
-            disagree(verdict, rival) or has_lost_lead(verdict, pilot, rival)
-        )
 
     def _causes(self, cell: Cell, faults: Iterable[str]) -> tuple[str, ...]:
         """Only phantoms can name the events or the comparison behind a jump."""

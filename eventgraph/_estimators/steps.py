@@ -15,7 +15,6 @@ from .._errors import SimulationError
 from .._running.series import Floats, RunSequence
 from .differences import Differences, with_advice
 from .directions import Immovable, moved
-from .effort import race_runs
 from .interface import ACTS_AS_COUNT, Candidate, Mask, is_significant, moments
 
 _LONGEST = 0.4  # of the parameter
@@ -26,6 +25,9 @@ _PILOT_SHARE = 0.2  # of the reported runs, which balances its cost against the 
 # The share of the bias that extrapolation may leave: at least the first; and the second times the
 # bias's own share of the derivative. A geometric series leaves half that, and a sigmoid more.
 _LEAST_LEFT, _LEFT_BY_SHARE = 0.15, 8.0
+# Across a sigmoid, as a queue's length is of its load, two steps can have the same bias. The fourth
+# difference still shows it. On M/M/1/K's formula, with K from 4 to 30, about this share is left.
+_LEFT_BY_BEND = 1 / 6
 _TOLERATED = 1.0  # that remainder, in standard errors, as halving the step doubles the variance
 _TOO_CURVED = 0.1  # a bias, as a share of the derivative, that is not to be extrapolated
 _NEGLIGIBLE = 1e-5  # likewise, one that is not worth another halving
@@ -179,20 +181,22 @@ class StepPilot:
         (slope, variance), (bias, bias_variance) = moments(slopes), moments(biases)
         rounding = _ROUNDING * np.abs(moments(near_up)[0]) / step
         size = np.abs(slope) + np.sqrt(variance / runs) + rounding + np.finfo(float).tiny
-        noise = np.sqrt(bias_variance / runs)
-        left = _left(np.sqrt(np.maximum(bias**2 - noise**2, 0.0)), size)
-        # Only a bias that stands out among so many measures is reason to halve the step.
-        sure = np.abs(bias) * (np.abs(bias) > noise * math.sqrt(2 * math.log(_ODDS * measures)))
+        left = _left(np.sqrt(np.maximum(bias**2 - bias_variance / runs, 0.0)), size)
+        # Only what stands out among so many measures is reason to halve the step.
+        errors = math.sqrt(2 * math.log(_ODDS * measures))
+        sure = np.abs(bias) * is_significant(biases, errors)
         tolerated = _TOLERATED * np.sqrt(variance / count) + _NEGLIGIBLE * size + rounding
         is_settled = (_left(sure, size) <= tolerated) & (sure <= _TOO_CURVED * size + rounding)
         is_kinked = np.zeros_like(is_settled)
         if up and down:
             # The difference between the two sides' slopes, extrapolated to a step of zero.
-            few = min(runs, race_runs(self._pilot, count))
-            ends = 4 * (near_up + near_down)[:few] - (far_up + far_down)[:few]
-            bends = (ends - 6 * self._pilot.values(few)) / (2 * step)
-            is_large = np.abs(moments(bends)[0]) > _KINK * size + rounding
-            is_kinked = is_significant(bends, _ERRORS) & is_large
+            ends = 4 * (near_up + near_down) - (far_up + far_down)
+            bends = (ends - 6 * self._pilot.values(runs)) / (2 * step)
+            bend = np.abs(moments(bends)[0]) * is_significant(bends, errors)
+            is_kinked = is_significant(bends, _ERRORS) & (bend > _KINK * size + rounding)
+            left = np.maximum(left, _LEFT_BY_BEND * bend)
+            if self._rung < _KINK_RUNGS:  # a slight kink's bend would never shrink
+                is_settled &= _LEFT_BY_BEND * bend <= tolerated
             # Where the response stops within the step, as a probability's does at 1.
             ups, downs = ~_is_same(far_up, near_up), ~_is_same(far_down, near_down)
             fewer, more = np.sort([ups.sum(axis=0), downs.sum(axis=0)], axis=0)

@@ -7,7 +7,7 @@ from .._numbers.rules import BUILT_IN_RULES, RULES
 from .._running.series import Floats, RunSequence
 from .audit import stopped_after
 from .continuity import Paths, secant
-from .directions import Directions, passing
+from .directions import Directions, passing, random_direction
 from .effort import runs_in
 from .interface import ACTS_AS_COUNT, Cell, Mask, is_significant, lanes_in, moments
 from .ipa import Ipa
@@ -29,7 +29,8 @@ class Ties:
         self._count = self._count if runs.job.survey.is_random else 1
         if runs.events() > _LONGEST and runs.job.survey.is_random:
             runs = stopped_after(runs, _LONGEST)
-        self._directions = Directions(runs, ipa.lanes, ipa.values.events())
+        direction = random_direction(runs.job, ipa.lanes)
+        self._directions = Directions(runs, ipa.lanes, ipa.values.events(), direction)
 
     def among(self, wanted: Mask) -> dict[Cell, str]:
         """The reason for each of these derivatives that does not exist."""

@@ -220,3 +220,27 @@ def test_biases_cannot_cancel_between_parameters_that_act_through_their_ratio():
         found = eg.gradient(g, until=30_000, replications=10, seed=seed)
         for name, exact in (("a", 0.25), ("b", -0.25)):
             assert found["busy", name].mean == pytest.approx(exact, abs=0.05), seed
+
+
+def slope_of_number_by_gap(room, load=0.8):
+    """M/M/1/K's mean number is that of a truncated geometric law, and the load is 1/gap times
+    the service time. So the slope at a gap of 1 is minus that law's variance."""
+    numbers = np.arange(room + 1)
+    return -np.cov(numbers, aweights=load**numbers, ddof=0)
+
+
+@pytest.mark.parametrize(
+    ("room", "until", "runs"),
+    [
+        pytest.param(12, 2_000, 100, id="two long steps have the same bias"),
+        pytest.param(20, 20_000, 10, id="losses are rare, and curvature hides their jumps"),
+    ],
+)
+def test_intervals_cover_the_slope_of_a_queue_with_much_room(room, until, runs):
+    g, exact = loss_queue(room=room, service=0.8, counts_losses=False), slope_of_number_by_gap(room)
+    options = {"until": until, "warmup": 200, "replications": runs, "backend": "compiled"}
+    found = [eg.gradient(g, "gap", seed=seed, **options)["number", "gap"] for seed in range(40)]
+    assert all(x.method != "ipa" for x in found)
+    assert np.median([x.stderr for x in found]) < 0.05 * abs(exact)
+    # An honest interval misses more than 7 of 40 less than once in a thousand.
+    assert sum(not x.interval()[0] <= exact <= x.interval()[1] for x in found) <= 7

@@ -31,7 +31,13 @@ def poisson_arrivals(g, arrive):
     g.edge(arrive, arrive, delay=lambda s: s.random.exponential(s.gap))
 
 
-def loss_queue(servers=1, room=4, service=0.9, law=lambda s: s.random.exponential(s.service)):
+def loss_queue(
+    servers=1,
+    room=4,
+    service=0.9,
+    law=lambda s: s.random.exponential(s.service),
+    counts_losses=True,
+):
     state = {"n": 0, "busy": 0, "admitted": False, "arrived": 0, "lost": 0}
     g = empty("Loss queue", {"gap": 1.0, "service": service}, state)
 
@@ -58,7 +64,7 @@ def loss_queue(servers=1, room=4, service=0.9, law=lambda s: s.random.exponentia
     g.edge(start, finish, delay=law)
     g.edge(finish, start, when=lambda s: s.n > s.busy)
     g.time_average("number", lambda s: s.n)
-    if room < math.inf:
+    if counts_losses and room < math.inf:
         g.rate("losses", at=arrive, when=lambda s: not s.admitted)
     return g
 
