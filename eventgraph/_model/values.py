@@ -171,7 +171,7 @@ def own_state(state: Mapping[str, Any]) -> dict[str, Any]:
     memo: dict[int, Any] = {}
     for name, value in state.items():
         _check_complete(name, value)
-        if has_own_index(value) and value.index.dtype.kind in "iuf":  # other labels fail loudly
+        if has_own_index(value):
             warn(
                 f"The state variable {name!r} loses its index, so s.{name}[i] reads by position. "
                 "Give x.to_numpy() if that is meant, or x.to_dict() to read by label."

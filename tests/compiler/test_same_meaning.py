@@ -33,6 +33,7 @@ from scipy import special, stats
 from sortedcontainers import SortedList
 
 import eventgraph as eg
+from eventgraph._compiler.reading import paths
 from eventgraph._compiler.batch import CompiledBatch
 from eventgraph._compiler.cache import reading_of
 from eventgraph._compiler.compile import compiled
@@ -659,6 +660,22 @@ def test_a_stand_in_that_refuses_hides_no_later_obstacle():
         print(end="")
 
     assert re.search("several rows.*calls print", eg.simulate(ticking(change), 1).backend_reason)
+
+
+def test_an_obstacle_is_named_though_it_makes_the_next_reading_too_long(monkeypatch):
+    class Unit:
+        def __init__(self, kind):
+            self.kind = kind
+
+    def change(s):
+        s.line.append(Unit(s.random.choice(["a", "b"])))
+        groups = itertools.groupby(sorted(s.line, key=lambda x: x.kind), key=lambda x: x.kind)
+        s.y = max(len(list(units)) for _, units in groups)
+
+    monkeypatch.setattr(paths, "MAX_WORK", paths.MAX_WORK // 8)  # so that it gives up sooner
+    reason = eg.simulate(ticking(change, {"line": []}), 1).backend_reason
+    assert "groupby" in reason
+    assert "too long" not in reason
 
 
 @pytest.mark.filterwarnings("error")

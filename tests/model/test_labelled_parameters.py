@@ -163,7 +163,8 @@ def test_slips_are_named(slip, message):
 
 
 @pytest.mark.parametrize(
-    ("where", "index"), [("state", [1, 2]), ("params", [1, 1]), ("params", range(1, 1000))]
+    ("where", "index"),
+    [("state", [1, 2]), ("state", ["a", "b"]), ("params", [1, 1]), ("params", range(1, 1000))],
 )
 def test_an_index_is_never_dropped_without_a_word(where, index):
     with pytest.warns(eg.ModelWarning, match="reads by position"):

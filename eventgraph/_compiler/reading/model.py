@@ -267,7 +267,10 @@ class Reading:
         except Unsupported as found:
             self._cut_short(reader, found)
         except (TooLong, RecursionError):
-            self._cut_short(reader, Unsupported("is too long to compile", "simplify it"))
+            if task.findings.obstacles:  # which left values unknown, and so lengthened this reading
+                reader.findings, self.is_complete = task.findings, False
+            else:
+                self._cut_short(reader, Unsupported("is too long to compile", "simplify it"))
         except Exception as error:  # the Python executor can still run the model
             problem = f"defeats the compiler ({type(error).__name__}: {error})"
             self._cut_short(reader, Unsupported(problem, "please report it"))
