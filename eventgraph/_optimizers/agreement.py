@@ -70,7 +70,7 @@ class Checks:
     def __init__(self, functions: int, size: int) -> None:
         # By function and coordinate: whether the derivative agreed with the last differences.
         self.is_trusted = np.ones((functions, size), dtype=bool)
-        self.is_noisy = np.zeros(size, dtype=bool)  # more so than they were
+        self.is_noisy = ~self.is_trusted  # more so than they were
         # Summed over every run that was checked, since most checks may miss a rare jump.
         self._jumpiness, self._runs = np.zeros((functions, size)), np.zeros(size)
 
@@ -87,4 +87,4 @@ class Checks:
         most = np.where(self.is_trusted.all(axis=1), MATERIAL, MATERIAL**3)
         self.is_trusted[:, j] = (jumpiness <= most) & ~line.is_biased()
         # Differences along every coordinate take this many times the runs of a step alone.
-        self.is_noisy[j] = line.is_noisier_than(1 + len(self.is_noisy)).any()
+        self.is_noisy[:, j] = line.is_noisier_than(1 + len(self._runs))

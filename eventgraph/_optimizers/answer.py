@@ -18,6 +18,7 @@ from .sample import LEAST_BATCH, Sample, stderr
 from .selection import Conclusion
 
 _UNKNOWN = Estimate([math.nan])
+_FELL_BACK = "The search's last point was not shown to be feasible, so the answer is {}."
 _START_IS_BETTER = "The search ended no better than its start, so the answer is the start."
 _START_MAY_BE_BETTER = (
     "The start has a better objective and looks feasible, but {:,} runs could not show that it is. "
@@ -37,22 +38,15 @@ def answer(
         budget.runs = math.inf
     fresh = evidence = None
     with contextlib.suppress(KeyboardInterrupt):
-        fresh = evidence = found = findings.evidence or _valued(problem, runs)
+        fresh = evidence = findings.evidence or _valued(problem, runs)
         if not is_feasible(problem, evidence):
-            if status == "converged":
-                status = "out of budget"
-            if fallback := _fallback(problem, found, findings.fallbacks):
-                notes.append(
-                    "The search's last point was not shown to be feasible, so the answer is "
-                    + (
-                        "the start."
-                        if (fallback.point == problem.start).all()
-                        else "an earlier one."
-                    )
-                )
+            status = "out of budget" if status == "converged" else status
+            if fallback := _fallback(problem, evidence, findings.fallbacks):
+                is_start = (fallback.point == problem.start).all()
+                notes.append(_FELL_BACK.format("the start" if is_start else "an earlier one"))
                 problem.best, fresh, evidence = fallback.point, fallback, fallback
                 findings = findings._replace(shadow_prices=())
-        elif start := _cheaper_start(problem, found, runs // 2):
+        elif start := _cheaper_start(problem, evidence, runs // 2):
             if is_feasible(problem, start, rivals=2):
                 notes.append(_START_IS_BETTER)
                 problem.best, fresh, evidence = start.point, start, start

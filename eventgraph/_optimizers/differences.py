@@ -56,6 +56,11 @@ class Neighbours:
     def is_trusted(self) -> Mask:
         return self._checks.is_trusted
 
+    @property
+    def is_useful(self) -> Mask:
+        """A derivative that is far noisier than differences would only blur the fit to them."""
+        return self.is_trusted & ~self._checks.is_noisy
+
     def change_estimator(self, here: Sample) -> bool:
         """Whether it has. Phantoms get one trial, if IPA meets jumps and runs are scarce. It ends
         if they cannot be run, or spare no coordinate its differences."""
@@ -82,10 +87,10 @@ class Neighbours:
 
     def needed(self, here: Sample) -> Mask:
         """The coordinates whose derivatives are missing, wrong, noisy, or of no help."""
-        is_missing = np.isnan(here.slopes[0]) | ~self.is_trusted
+        is_missing = np.isnan(here.slopes[0]) | ~self.is_useful
         is_missing[self._problem.is_noisy & ~here.slopes.any(axis=(0, 2))] = True
         is_zero = ~here.slopes[:, self._pressing(here)].any(axis=(0, 1))
-        return np.asarray(is_missing.any(axis=0) | is_zero | self._checks.is_noisy)
+        return np.asarray(is_missing.any(axis=0) | is_zero)
 
     def stalest(self, is_wanted: Mask, most: int) -> list[int]:
         return [int(j) for j in np.argsort(self._last_taken, stable=True) if is_wanted[j]][:most]
@@ -142,7 +147,7 @@ class Neighbours:
         if len(moves) == 1:
             moves.append(moves[0] * (2 if self._space.is_whole[j] and radii[j] == 1 else 0.5))
         # Derivatives that cost runs are taken only to check them.
-        is_in_use = self.is_trusted[:, j].all() and not np.isnan(here.slopes[0, :, j]).any()
+        is_in_use = self.is_useful[:, j].all() and not np.isnan(here.slopes[0, :, j]).any()
         return self.at(here, moves, self._problem.evaluator.price == 1 or bool(is_in_use))
 
     def _moved(self, here: Sample, move: Floats) -> Floats:

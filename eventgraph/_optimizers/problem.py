@@ -19,6 +19,8 @@ from .history import Iterate
 from .sample import Sample
 from .space import Space
 
+_RUNS_FOR_ROOM = 5  # within a bound; one that is barely so would make its breach look rare
+
 
 class Refused(Exception):
     """The model, or a formula, has no value at a point."""
@@ -45,6 +47,7 @@ class Problem:
         self.lowest = np.full(len(goal.signs), np.inf)  # by function, in any one run
         # By constraint: whether runs at one point have fallen on both sides of its bound.
         self._is_by_chance = np.zeros(len(goal.tolerances), dtype=bool)
+        self._runs_within = np.zeros(len(goal.tolerances))
         self._batches = 0
         self._weights_seen = [set[bytes]() for _ in goal.quantities]
 
@@ -59,7 +62,7 @@ class Problem:
 
         It is how many of the best runs offset the mildest bad one: 99 for a chance of 1%.
         """
-        room = -self.lowest[1:]
+        room = -self.lowest[1:] * (self._runs_within >= _RUNS_FOR_ROOM)
         ratios = self.least_excess / np.where(self._is_by_chance & (room > 0), room, np.inf)
         return float(np.nan_to_num(ratios).max(initial=0))
 
@@ -90,19 +93,19 @@ class Problem:
             raise self.refused(error) from error
 
     def eased(self, sample: Sample) -> Sample:
-        """As a quadratic is to see it, with each noisy excess levelling off at its bound's size.
+        """As a quadratic is to see it: a noisy quantity w, with a bound b, as 2b(w - b)/(w + b).
 
-        Past a queue's capacity a wait is huge, and would swamp the fit near the bound. For a wait
-        w over a bound b this is b(1 - b/w), which is nearly linear in the capacity. It has the
-        excess's own value and slope at the bound, so multipliers are unchanged.
+        Past a queue's capacity a wait is huge, and would swamp the fit near the bound. This levels
+        off, and is near b log(w/b), so a tail probability becomes nearly linear. It is smooth, and
+        has the excess's own value and slope at the bound, so multipliers are unchanged.
 
         A quantity is left as it is if it changes sign, since then the bound's size means nothing.
         """
         means, sizes = sample.values.mean(axis=0), self.goal.signs * self.goal.bounds
-        is_eased = self.is_noisy & (means > 0) & (sizes > 0) & (self.lowest >= -sizes)
+        is_eased = self.is_noisy & (sizes > 0) & (self.lowest >= -sizes)
         if not is_eased.any():
             return sample
-        shares = np.divide(sizes, sizes + means, out=np.ones(len(sizes)), where=is_eased)
+        shares = np.divide(2 * sizes, 2 * sizes + means, out=np.ones(len(sizes)), where=is_eased)
         values = shares * (means + shares * (sample.values - means))
         return replace(
             sample,
@@ -126,6 +129,7 @@ class Problem:
         self.lowest = np.minimum(self.lowest, sample.values.min(axis=0))
         excesses = np.where(sample.values[:, 1:] > 0, sample.values[:, 1:], np.nan)
         self._is_by_chance |= np.ptp(1.0 * np.isnan(excesses), axis=0) > 0
+        self._runs_within += np.isnan(excesses).sum(axis=0)
         self.least_excess = np.fmin(self.least_excess, np.fmin.reduce(excesses))
         self.steps.append(Iterate(self.budget.spent, params, sample.formulas[0].mean))
         self.show_progress(self.budget.used / self.budget.runs)

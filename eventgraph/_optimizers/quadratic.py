@@ -8,6 +8,7 @@ import numpy as np
 from .arrays import Floats, Indices, Mask
 
 MOST_COUPLED = 16  # coordinates; with more, cross terms cost too much to fit, and are left out
+_FLAT = 1e-90  # above what a fit to equal values leaves, whose reciprocal squared would overflow
 
 
 class Basis:
@@ -77,7 +78,13 @@ class Metamodel:
     @cached_property
     def variations(self) -> Floats:
         """A bound on how much each function changes within the radii."""
-        return np.asarray(np.abs(self.coefficients[:, 1:]).sum(axis=1))
+        variations = np.abs(self.coefficients[:, 1:]).sum(axis=1)
+        return np.where(variations > _FLAT, variations, 0.0)
+
+    @property
+    def scales(self) -> Floats:
+        """Units in which each function that varies does so by 1."""
+        return np.where(self.variations > 0, self.variations, 1.0)
 
     def at(self, point: Floats) -> Floats:
         return self.levels + self.changes(self.step_to(point))

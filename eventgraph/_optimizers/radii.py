@@ -20,6 +20,7 @@ class Radii:
         self.lengths = self.first
         self._least = self.first / _RANGE
         self._within_step = np.zeros(space.size)  # the longest that has fallen short of a step
+        self._size_at_step = np.zeros(space.size)  # of the coordinate, where one was found
         self.restart(start)
 
     def restart(self, centre: Floats) -> None:
@@ -50,11 +51,18 @@ class Radii:
         self._within_step = np.where(grows, self.lengths, self._within_step)
         return np.asarray(grows)
 
-    def hold_over_step(self, is_over_step: Mask) -> bool:
-        """Whether one has just grown past a step. Shorter ones mislead, so it never shrinks."""
+    def hold_over_step(self, centre: Floats, is_over_step: Mask) -> bool:
+        """Whether one has just grown past a step. Shorter ones mislead, so it does not shrink.
+
+        The edge of a plateau looks like a step, so this lapses once the coordinate has halved.
+        """
+        has_lapsed = np.abs(centre) * _FACTOR < self._size_at_step
+        self._least[has_lapsed] = self.first[has_lapsed] / _RANGE
+        self._within_step[has_lapsed] = self._size_at_step[has_lapsed] = 0
         has_passed = is_over_step & (self.lengths == _FACTOR * self._within_step)
         has_passed &= self.lengths > self._least
         self._least = np.where(has_passed, self.lengths, self._least)
+        self._size_at_step = np.where(has_passed, np.abs(centre), self._size_at_step)
         return bool(has_passed.any())
 
     def are_too_short(self, centre: Floats, is_lost: Mask) -> Mask:

@@ -78,10 +78,10 @@ class Regression:
         for figures in itertools.chain(*self._summarised()):
             figures[:, 1:] = np.nan
 
-    def fit(self, centre: Floats, radii: Floats, is_trusted: Mask) -> Metamodel:
-        """``is_trusted`` says, by function and coordinate, which derivatives to use."""
+    def fit(self, centre: Floats, radii: Floats, is_useful: Mask) -> Metamodel:
+        """``is_useful`` says, by function and coordinate, which derivatives to use."""
         batches = [x.batch for x in self._samples]
-        has_slopes = is_trusted.all() and not np.isnan(self._samples[-1].slopes[0]).any()
+        has_slopes = is_useful.all() and not np.isnan(self._samples[-1].slopes[0]).any()
         memory = (_MEMORY + 2 * len(centre)) * (1 if has_slopes else 2)
         oldest = max(self._oldest, len(batches) - memory)
         recent = slice(batches.index(batches[oldest]), None)
@@ -89,7 +89,7 @@ class Regression:
         figures = np.array(self._summarised()[recent]).transpose(2, 1, 3, 0)
         fits = []
         for i, (means, variances, paired) in enumerate(figures):
-            units = np.append(1, np.where(is_trusted[i], radii, np.nan))[:, None]
+            units = np.append(1, np.where(is_useful[i], radii, np.nan))[:, None]
             summary = _Summary(means * units, variances * units**2, paired * units**2)
             fit, self._misfits[i] = design.fit(summary, max(self._misfits[i] - 1, 0))
             fits.append(fit)
@@ -198,11 +198,14 @@ class _Design:
         return (shared + alone) / self._runs, variances, decays
 
     def _echo(self, slope_variances: Floats, paired: Floats, weights: Floats) -> Floats:
-        """Covariances that discount changes in value, as far as they repeat the derivatives."""
+        """Covariances that discount changes in value, as far as they repeat the derivatives.
+
+        That is by coordinate, since one's derivative may be far noisier than its differences.
+        """
         moves = (self._steps - self._steps[self._bases]) * np.sqrt(slope_variances)
-        products = moves @ moves.T
-        likeness = _average(np.minimum(paired / (np.diag(products) + _TINY**2), 1), weights)
-        return np.asarray(_ECHO * likeness**2 * products)
+        implied = np.square(moves).sum(axis=1) + _TINY**2
+        moves *= _average(np.minimum(paired / implied, 1), weights * moves.T**2 / implied)
+        return np.asarray(_ECHO * moves @ moves.T)
 
     def _misfit(self, means: Floats, sizes: Floats) -> Floats:
         """Its covariances, if at one radius it were as large as the change in the function."""

@@ -96,7 +96,7 @@ def _ranked_again(problem: Problem, search: TrustRegion, first: Sample) -> Sampl
     others = {tuple(x): model.at(x) for x in _neighbours(problem.space, first.point)}
     slight = SLIGHT * model.variations[0] / problem.space.size
     points = [x for x, at in others.items() if sign * (model.levels[0] - at[0]) > slight]
-    scales = np.where(model.variations[1:] > 0, model.variations[1:], 1.0)
+    scales = model.scales[1:]
     points.sort(key=lambda x: (others[x][1:] / scales).max())
     rivals = [first.point, *filter(problem.admits, map(np.array, points))]
     prices = np.zeros(len(scales))

@@ -11,6 +11,8 @@ from .subproblem import Subproblem
 from .trust_region import TrustRegion
 
 _DRAWS = 40  # of a model, which give an interval's width to about a tenth
+# Of a noisy constraint's slope. It is fitted over wide steps, where a quadratic cannot show it.
+_MISFIT = 0.03
 _FENCE = 1.5  # Tukey's, for an outlier, in interquartile ranges
 
 
@@ -33,7 +35,8 @@ def shadow_prices(problem: Problem, search: TrustRegion) -> list[Estimate]:
     prices = draws.mean(axis=0)
     larger = np.maximum(prices, inside)
     second_order = prices * ((prices - inside) / np.where(larger > 0, larger, 1)) ** 2
-    errors = draws - prices + second_order * rng.standard_normal((_DRAWS, 1))
+    unfitted = np.hypot(second_order, _MISFIT * prices * problem.is_noisy[1:])
+    errors = draws - prices + unfitted * rng.standard_normal((_DRAWS, 1))
     # Spread so that the standard error of their mean is the spread of the draws.
     samples = prices + np.sqrt(_DRAWS) * (errors - errors.mean(axis=0))
     sources = np.array(problem.goal.sources[1:])

@@ -49,7 +49,7 @@ class Solution(NamedTuple):
 class Subproblem:
     def __init__(self, model: Metamodel) -> None:
         self._model = model
-        self._scales = np.where(model.variations > 0, model.variations, 1.0)
+        self._scales = model.scales
         self._levels = np.clip(model.levels / self._scales, -_FAR, _FAR)
         self._levels[0] = 0
 

@@ -64,7 +64,7 @@ class TrustRegion:
             self._problem.best = self._centres[-1]
 
     def model(self, centre: Floats) -> Metamodel:
-        return self._regression.fit(centre, self._radii.lengths, self._differences.is_trusted)
+        return self._regression.fit(centre, self._radii.lengths, self._differences.is_useful)
 
     def region(self, centre: Floats, size: float = 1.0) -> Region:
         """The points within ``size`` radii."""
@@ -122,7 +122,7 @@ class TrustRegion:
         if stencil.is_on_plateau:
             self._leave_plateau(stencil)
             return
-        if self._radii.hold_over_step(stencil.is_over_step):
+        if self._radii.hold_over_step(here.point, stencil.is_over_step):
             self._regression.forget()
         self.samples += [here, *stencil.samples]
         model = self.model(here.point)

@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from optimize_support import one_shot, search
+from scipy import special
+from scipy.optimize import minimize
 from scipy.stats import norm, poisson
 
 import eventgraph as eg
@@ -325,3 +327,72 @@ def test_the_treatment_centres_fewest_rooms_are_enumerations():
     for seed in (1, 3):
         found = search(g, dict.fromkeys(rooms, range(1, 11)), seed=seed, **goal, **options)
         assert (found.value.mean, found.feasible) == (14, True)
+
+
+def test_the_price_of_a_tail_probability():
+    """A wait is over x with the chance p = exp(-x). So the least x is -log p, with slope -1/p."""
+    g = one_shot(lambda s: sum(s.random.exponential(1.0) > s.x for _ in range(2000)) / 2000, x=4.0)
+    goal = {"minimize": "x", "subject_to": {"y": (None, 0.02)}, "backend": "compiled"}
+    prices = [
+        search(g, {"x": (0, None)}, budget=400, seed=seed, **goal).shadow_prices["y"]
+        for seed in range(12)
+    ]
+    assert np.median([x.mean for x in prices]) == pytest.approx(50, rel=0.1)
+    assert all(abs(x.mean - 50) < 4 * x.stderr < 50 for x in prices)
+
+
+def test_derivatives_far_noisier_than_differences_do_not_mislead():
+    """Each rate slides its stream past the other, so IPA's slopes of the quantile are all noise.
+
+    An M/M/1 stay is exponential, so the limit asks for a speed of log 10 above the two rates. Each
+    rate then pays for itself up to 1.
+    """
+    g = eg.EventGraph("Two streams", {"a": 0.5, "b": 0.7, "speed": 6.0}, {"free_at": 0.0})
+    g.event(lambda s: None, name="run")
+
+    @g.event
+    def join(s):
+        s.free_at = max(s.free_at, s.now) + s.random.exponential(1 / s.speed)
+
+    for name, rate in (("first", lambda s: s.a), ("second", lambda s: s.b)):
+        g.event(lambda s: None, name=name)
+        for source in ("run", name):
+            g.edge(source, name, delay=lambda s, rate=rate: s.random.exponential(1 / rate(s)))
+        g.edge(name, join)
+    g.quantile("stay", lambda s: s.free_at - s.now, 0.9, at=join)
+    goal = {"minimize": lambda m: m.speed + 1 / m.a + 1 / m.b, "subject_to": {"stay": (None, 1)}}
+    over = dict.fromkeys(g.params, (0.01, None))
+    for seed in range(8):
+        found = eg.optimize(g, over=over, until=4000, seed=seed, **goal)
+        assert found.value.mean == pytest.approx(4 + math.log(10), rel=0.015)
+
+
+def test_the_edge_of_a_plateau_is_not_taken_for_rounding():
+    """Two parts are replaced when they fail, or at set ages that at the start few reach."""
+    shapes, scales = np.array([2.5, 2.0]), np.array([1.0, 2.0])
+
+    def by_renewal(ages):
+        hazards = (ages / scales) ** shapes
+        cycles = scales * special.gamma(1 + 1 / shapes) * special.gammainc(1 / shapes, hazards)
+        failures, removals = (-np.expm1(-hazards) / cycles).sum(), (1 / cycles).sum()
+        return removals + 4 * failures, failures / removals
+
+    def fit(s, i):
+        s.life = scales[i] * s.random.weibull(shapes[i])
+
+    g = eg.EventGraph("Age replacement", {"ages": [3.0, 3.9]}, {"life": 0.0})
+    g.event(lambda s: None, name="run")
+    g.event(fit)
+    g.event(lambda s, i, failed: None, name="remove")
+    g.edge("run", "fit", each={"i": range(2)})
+    outcome = {"i": lambda s, i: i, "failed": lambda s, i: s.life < s.ages[i]}
+    g.edge("fit", "remove", delay=lambda s, i: min(s.life, s.ages[i]), passing=outcome)
+    g.edge("remove", "fit", passing={"i": lambda s, i: i})
+    g.rate("cost", lambda s, failed: 5 if failed else 1, at="remove")
+    g.average("failures", lambda s, failed: failed, at="remove")
+    goal = {"minimize": "cost", "subject_to": {"failures": (None, 0.08)}, "until": 1000}
+    limit = {"type": "ineq", "fun": lambda x: 0.08 - by_renewal(x)[1]}
+    least = minimize(lambda x: by_renewal(x)[0], [0.3, 0.6], constraints=limit).fun
+    for seed in range(8):
+        found = eg.optimize(g, over={"ages": (0.05, None)}, seed=seed, **goal)
+        assert by_renewal(found.params["ages"])[0] == pytest.approx(least, rel=0.01)
