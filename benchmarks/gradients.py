@@ -6,11 +6,11 @@ three steps has the least mean squared error. It is told its own bias.
 
 import argparse
 import math
-import time
 from collections.abc import Callable
 
 import numpy as np
 from exact_models import ALL, Case
+from measuring import timed
 from reporting import print_setting, print_table
 
 import eventgraph as eg
@@ -47,19 +47,20 @@ QUESTIONS = {
 }
 
 
-def timed(run: Callable[..., eg.Result], case: Case, **options: object) -> tuple[eg.Result, float]:
+def timed_warm(
+    run: Callable[..., eg.Result], case: Case, **options: object
+) -> tuple[eg.Result, float]:
     """After a call that pays for compiling."""
     options = {**case.run, "seed": SEED, "backend": "compiled", **options}
     run(case.graph, **{**options, "replications": 10})
-    start = time.process_time()
-    return run(case.graph, **options), time.process_time() - start
+    return timed(run, case.graph, **options)
 
 
 def rival_error(case: Case, seconds: float) -> float:
     errors = []
     for step in STEPS:
         (low, first), (high, second) = (
-            timed(eg.simulate, case, params={case.wrt: case.at * (1 + sign * step)})
+            timed_warm(eg.simulate, case, params={case.wrt: case.at * (1 + sign * step)})
             for sign in (-1, 1)
         )
         rise = eg.Estimate(high[case.measure].samples - low[case.measure].samples)
@@ -71,7 +72,7 @@ def rival_error(case: Case, seconds: float) -> float:
 def print_efficiencies(cases: dict[str, Case]) -> None:
     rows, efficiencies = [], []
     for question, case in cases.items():
-        result, seconds = timed(eg.gradient, case, wrt=case.wrt)
+        result, seconds = timed_warm(eg.gradient, case, wrt=case.wrt)
         found, exact = result[case.measure, case.wrt], case.slope()
         is_right = abs(found.mean - exact) <= 4 * found.stderr
         error = found.stderr**2 if is_right else (found.mean - exact) ** 2

@@ -9,8 +9,11 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
+
+T = TypeVar("T")
 
 _FALSE_ALARM = 1e-4  # for each check; a full run makes a few dozen
 
@@ -34,6 +37,12 @@ def seconds(work: Callable[[], object], clock: Callable[[], float] = time.proces
     started = clock()
     work()
     return clock() - started
+
+
+def timed(call: Callable[..., T], *arguments: object, **options: object) -> tuple[T, float]:
+    """Its result, and the CPU time that it took."""
+    started = time.process_time()
+    return call(*arguments, **options), time.process_time() - started
 
 
 def best_seconds(

@@ -7,11 +7,11 @@ import ast
 import inspect
 import runpy
 import sys
-import time
 from collections import deque
 from pathlib import Path
 
 from contenders import real_in_simpy
+from measuring import timed
 
 import eventgraph as eg
 from eventgraph.parts import connect, exponential, sink, source, station
@@ -32,15 +32,14 @@ def model_lines(text):
     return decorators + sum(bool(line) and not line.startswith("#") for line in lines)
 
 
-def timed(g, **options):
-    start = time.process_time()
-    result = eg.simulate(g, seed=1, backend="compiled", **options)
-    return time.process_time() - start, result.events
+def seconds_and_events(g, **options):
+    result, seconds = timed(eg.simulate, g, seed=1, backend="compiled", **options)
+    return seconds, result.events
 
 
 def fastest(runs):
     """Each is a graph and its options. They take turns, so that a busy spell slows them alike."""
-    rounds = [[timed(g, **options) for g, options in runs] for _ in range(ROUNDS)]
+    rounds = [[seconds_and_events(g, **options) for g, options in runs] for _ in range(ROUNDS)]
     return list(map(min, zip(*rounds, strict=True)))
 
 
@@ -99,7 +98,7 @@ def indexed(count):
 
 def stations():
     graphs = [(build(count), count) for count in STATIONS for build in (tandem, indexed)]
-    compiling = [timed(g, until=1000, replications=1)[0] for g, _ in graphs]
+    compiling = [seconds_and_events(g, until=1000, replications=1)[0] for g, _ in graphs]
     # The difference of two runs leaves out what a call costs before its first event.
     best = fastest(
         [(g, {"until": x / n, "replications": 1}) for g, n in graphs for x in (1e5, 7e5)]

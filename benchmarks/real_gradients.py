@@ -7,10 +7,10 @@ variance over ours, in equal CPU time after compiling.
 
 import argparse
 import runpy
-import time
 from pathlib import Path
 
 import numpy as np
+from measuring import timed
 from reporting import figure, print_setting, print_table
 
 import eventgraph as eg
@@ -36,11 +36,6 @@ def long_differences(graph, period, names, pairs):
                 rise = high[measure].samples - low[measure].samples
                 found[measure, name, position] = eg.Estimate(rise / (2 * step[position]))
     return found
-
-
-def timed(call, *arguments, **options):
-    start = time.process_time()
-    return call(*arguments, **options), time.process_time() - start
 
 
 def scored(result, rivals, time_ratio):

@@ -49,7 +49,8 @@ class Neighbours:
         self._last_taken = np.zeros(problem.space.size)
         self._checks = Checks(len(problem.goal.signs), problem.space.size)
         self._is_on_step = False  # then the mean itself may jump, which no derivative shows
-        # Once phantoms are considered: IPA's checks, and the last centre that had its derivatives.
+        self._has_tried_phantoms = False
+        # While phantoms are in use: IPA's checks, and the last centre that had its derivatives.
         self._of_ipa: tuple[Checks, Sample] | None = None
 
     @property
@@ -62,27 +63,32 @@ class Neighbours:
         return self.is_trusted & ~self._checks.is_noisy
 
     def change_estimator(self, here: Sample) -> bool:
-        """Whether it has. Phantoms get one trial, if IPA meets jumps and runs are scarce. It ends
-        if they cannot be run, or spare no coordinate its differences."""
+        """Whether it has. Phantoms get one trial, if IPA meets jumps and runs are scarce."""
+        return self._leave_phantoms(here) if self._has_tried_phantoms else self._try_phantoms(here)
+
+    def _try_phantoms(self, here: Sample) -> bool:
         problem, evaluator = self._problem, self._problem.evaluator
-        if self._of_ipa:
-            checks, before = self._of_ipa
-            if self._checks is checks or not (here is before or self.needed(here).all()):
-                return False
-            evaluator.use("ipa")
-            self._checks = checks
-            return True
         iterations = problem.budget.runs / (LEAST_BATCH * (2 + 2 * self._space.size))
         is_scarce = iterations < _AMPLE_ITERATIONS and not self._space.is_whole.any()
-        has_jumps = not (self.is_trusted.all() or self._is_on_step)
-        if not (has_jumps and is_scarce):
+        if not is_scarce or self.is_trusted.all() or self._is_on_step:
             return False
-        self._of_ipa = self._checks, here
+        self._has_tried_phantoms = True
         with problem.budget.charged():
             if not evaluator.suits_phantoms(self._space.params(here.point), here.batch.seed):
                 return False
         evaluator.use("phantoms")
-        self._checks = Checks(*self.is_trusted.shape)
+        self._of_ipa, self._checks = (self._checks, here), Checks(*self.is_trusted.shape)
+        return True
+
+    def _leave_phantoms(self, here: Sample) -> bool:
+        """If they could not be run, or spare no coordinate its differences."""
+        if self._of_ipa is None:
+            return False
+        checks, before = self._of_ipa
+        if here is not before and not self.needed(here).all():
+            return False
+        self._problem.evaluator.use("ipa")
+        self._checks, self._of_ipa = checks, None
         return True
 
     def needed(self, here: Sample) -> Mask:

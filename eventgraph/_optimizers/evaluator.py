@@ -29,9 +29,7 @@ Params = Mapping[str, Parameter]
 Advance = Callable[[Params, int], tuple[Result, float] | None]
 
 _PROBE_EVENTS = 5  # enough to meet the checks that a model makes as it starts
-_MOST_DECISIONS = (
-    10  # in one instant, beyond which the phantoms' replays of it outweigh their pairs
-)
+_MOST_DECISIONS = 10  # in one instant; beyond that, the phantoms' replays outweigh their pairs
 _METER = "the budget used"
 _NO_LIMIT = 2**60  # events, with room to count beyond them in 64 bits
 

@@ -33,11 +33,11 @@ from scipy import special, stats
 from sortedcontainers import SortedList
 
 import eventgraph as eg
-from eventgraph._compiler.reading import paths
 from eventgraph._compiler.batch import CompiledBatch
 from eventgraph._compiler.cache import reading_of
 from eventgraph._compiler.compile import compiled
 from eventgraph._compiler.llvm.intrinsics import INTRINSICS
+from eventgraph._compiler.reading import paths
 from eventgraph._model.builder import graph_of
 from eventgraph._model.stopping import stop_rule
 
