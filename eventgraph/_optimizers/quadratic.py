@@ -8,7 +8,6 @@ import numpy as np
 from .arrays import Floats, Indices, Mask
 
 MOST_COUPLED = 16  # coordinates; with more, cross terms cost too much to fit, and are left out
-_FLAT = 1e-90  # above what a fit to equal values leaves, whose reciprocal squared would overflow
 
 
 class Basis:
@@ -78,8 +77,7 @@ class Metamodel:
     @cached_property
     def variations(self) -> Floats:
         """A bound on how much each function changes within the radii."""
-        variations = np.abs(self.coefficients[:, 1:]).sum(axis=1)
-        return np.where(variations > _FLAT, variations, 0.0)
+        return np.asarray(np.abs(self.coefficients[:, 1:]).sum(axis=1))
 
     @property
     def scales(self) -> Floats:

@@ -155,6 +155,9 @@ class _Design:
             best, place, triangle = likelihood, tried, candidate
         factor = priors[:, None] * lapack.dtrtri(triangle[:-1, :-1])[0]
         coefficients = factor @ triangle[:-1, -1]
+        coefficients[np.abs(coefficients) < _TINY**0.5] = (
+            0  # what the stand-in leaves if all is flat
+        )
         coefficients[0] += level
         return _Fit(coefficients, factor, np.sqrt(variances), decays[0]), place
 

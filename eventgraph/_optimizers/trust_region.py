@@ -89,7 +89,8 @@ class TrustRegion:
         problem = self._problem
         is_wanted, cost = self._differences.needed(self._last), 2 * self._space.size * self._runs
         factor = math.sqrt(_REVIEW_FACTOR) if self._is_in_doubt else _REVIEW_FACTOR
-        if problem.budget.used >= factor * self._last_review or self._failures == 2:
+        is_due = problem.budget.used >= factor * self._last_review or self._failures == 2
+        if is_due or (self._is_in_doubt and self.convergence.is_reached):
             is_wanted |= self._is_in_doubt or cost <= _LARGEST_SHARE * problem.budget.runs
             self._last_review, self._is_in_doubt = problem.budget.used + cost, False
         # Take those that have waited longest, if all would use up half of the budget.
@@ -199,6 +200,7 @@ class TrustRegion:
                 trial = self._problem.sample(aim, here.batch)
             except Refused:
                 break
+            self._is_in_doubt |= self._differences.has_jumped(best, trial)
             self._remember(trial, proposal, here)
             if trial.cost >= best.cost:
                 break

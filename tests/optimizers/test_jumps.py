@@ -1,5 +1,6 @@
 """Which derivatives a search takes, once IPA has met jumps."""
 
+import numpy as np
 import pytest
 from eventgraph.models._reproduce.other_optima import speeds
 from optimize_support import one_shot, search
@@ -56,3 +57,20 @@ def test_an_event_with_many_decisions_is_not_replayed_for_each(pilots):
     found = search(g, {"x": (0, 20)}, budget=300, backend="compiled")
     assert found.params["x"] == pytest.approx(4.6, abs=0.7)
     assert not pilots
+
+
+def test_a_long_move_puts_trusted_derivatives_in_doubt():
+    """With ample stock the slope is its cost, 5. So IPA says that at none too, where it is -4."""
+
+    def loss(s):
+        total = 0.0
+        for stock in s.x:
+            sold, demand = 0, s.random.integers(2, 5)
+            while sold < demand and sold + 1 <= stock:
+                sold += 1
+            total += 5 * stock - 9 * sold
+        return total
+
+    found = search(one_shot(loss, x=[20.0] * 8), {"x": range(41)}, budget=1000)
+    losses = [5 * x - 9 * np.minimum(x, [2, 3, 4]).mean() for x in found.params["x"]]
+    assert np.mean(losses) == pytest.approx(-9, rel=0.1)  # the least, with a stock of 3
