@@ -36,7 +36,7 @@ def runs_wanted(
     values = np.abs(moments(seen.values(len(seen)))[0])
     for (m, lane), pick in picks.items():
         size = max(abs(pick.best.mean), _SLIGHT * values[m] / lane.scale_in(seen.job.params))
-        if pick.is_unseen:
+        if pick.is_unseen or (pick.rare_slope and not size):
             wanted[lane] = max(wanted[lane], min(_GROWTH * counts[lane], most / _GROWTH))
         elif pick.best.variance == math.inf:
             wanted[lane] = max(wanted[lane], _GROWTH * counts[lane])

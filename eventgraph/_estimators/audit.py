@@ -45,6 +45,9 @@ _DRIFTING = 0.5  # how far the two slopes must differ, beside their spread, for 
 _DRIFTING_AMONG_MANY = 1.0  # since one lane that drifts takes an audit of its own
 _ERRORS = 3.5  # by which a long-run slope may differ from a difference
 
+# If under this share of runs have a slope, an audit seeks so many, in up to so many times its runs.
+_RARE, _ENOUGH_SLOPES, _MORE_RUNS = 0.25, 40, 12
+
 _WIDE_STEP = 0.5
 _UNCHANGED_EVENTS = {"compiled": 50_000, "python": 10_000}
 _UNCHANGED_FINALS = 12  # runs, however long, since each gives a final measure one chance to move
@@ -180,6 +183,12 @@ class Audit:
         if not self._ipa.values.job.survey.is_random:
             return self._holds_here(paths, limits)
         holds = self._are_continuous([paths], paths, measures_in(wanted), limits, effort)
+        # Where few runs have a slope, as few may have a jump.
+        shares = (np.nan_to_num(self._slopes.plain @ paths.direction) != 0).mean(axis=0)
+        is_rare = holds & (shares > 0) & (shares * self._used < _ENOUGH_SLOPES) & (shares < _RARE)
+        if is_rare.any():
+            runs = min(math.ceil(_ENOUGH_SLOPES / shares[is_rare].min()), _MORE_RUNS * self._used)
+            holds = (holds & ~is_rare) | are_continuous([paths], is_rare, limits, runs)
         if holds.any():
             self._note_roughness(wanted & holds[:, None], paths, paths, limits)
         return holds

@@ -80,7 +80,9 @@ class Differences:
         informative = int(_differ(high, low).sum())
         verdict = Verdict(samples, "fd", "approximate", (reason,))
         # A measure that varies, but stays put while others move in many runs, is unaffected.
-        is_unaffected = not informative and (high != high[0]).any()
+        # One that moved in the pilot is not.
+        has_moved = informative or (self.allowance is not None and self.allowance[m] > 0)
+        is_unaffected = not has_moved and (high != high[0]).any()
         if is_unaffected and _differ(highs, lows).any(axis=1).sum() >= min(count, _OFTEN):
             return replace(verdict, samples=0.0 * np.abs(samples))
         if self.centre.job.survey.is_random:

@@ -16,6 +16,7 @@ from .interface import Mask, lanes_in
 _RUNAWAY = 1000
 _LEAST_EFFORT = 1 / 8  # however often the lanes are halved, so that a jump is not lost on the way
 _LEFT_OVER = 0.4  # of the largest lane's slope, the least that a direction must keep to test it
+_SIZES = 0.6, 1.0  # of a lane's move, beside the step
 _DRAWS = 6  # of a direction, since each leaves two lanes to cancel less than half of the time
 _KEPT_LANES = 2**18  # over all the points whose runs are kept; halving visits some for each lane
 
@@ -33,15 +34,19 @@ def cancel_out(slopes: Floats, direction: Floats, wanted: Mask | bool = True) ->
 
 
 def random_direction(job: Job, lanes: tuple[Lane, ...], slopes: Floats | None = None) -> Floats:
-    """If it can, it is one along which none of the ``slopes`` cancel out."""
-    random = np.random.default_rng(job.key)
+    """Of a few, the first along which the fewest of the ``slopes`` cancel out."""
+    random, count = np.random.default_rng(job.key), len(lanes)
     scales = np.array([lane.scale_in(job.params) for lane in lanes])
-    for _ in range(_DRAWS):
-        # Unequal sizes and signs, so that neither a ratio nor a difference of two stays put.
-        sizes = random.uniform(0.6, 1.0, len(lanes)) * random.choice([-1, 1], len(lanes))
-        if slopes is None or not cancel_out(slopes, sizes * scales).any():
-            break
-    return np.asarray(sizes * scales)
+
+    def drawn() -> Floats:
+        """Its signs vary, and no two sizes are alike, so that no ratio or difference stays put."""
+        places = (random.permutation(count) + random.uniform(0.25, 0.75, count)) / count
+        signs = random.choice([-1, 1], count)
+        return np.asarray(np.interp(places, (0, 1), _SIZES) * signs * scales)
+
+    if slopes is None:
+        return drawn()
+    return min((drawn() for _ in range(_DRAWS)), key=lambda x: cancel_out(slopes, x).sum())
 
 
 class Directions:

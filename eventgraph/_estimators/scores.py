@@ -96,11 +96,12 @@ class Scores:
         return bool(np.isfinite(self.values.rows(count)[:, column]).all())
 
     def verdict(self, count: int, cell: Cell) -> Verdict | None:
-        if not self.has_score(count, cell[1]):
-            return None
         m, lane = cell[0], self.lanes.index(cell[1])
         rows, measures = self.values.rows(count), len(self._measures)
         values, score = rows[:, FIRST_MEASURE + m], rows[:, FIRST_MEASURE + measures + lane]
+        # One that no draw reads may yet act through a decision that these runs never came near.
+        if not (self.has_score(count, cell[1]) and score.any()):
+            return None
         is_known = ~np.isnan(values)
         centres = _others(np.nan_to_num(values), self._centres[m]) / _others(1.0 * is_known, 1.0)
         by_level = [*self._windowed(rows, m, lane), (values - centres) * score]

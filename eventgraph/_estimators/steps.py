@@ -28,6 +28,7 @@ _LEAST_LEFT, _LEFT_BY_SHARE = 0.15, 8.0
 # Across a sigmoid, as a queue's length is of its load, two steps can have the same bias. The fourth
 # difference still shows it. On M/M/1/K's formula, with K from 4 to 30, about this share is left.
 _LEFT_BY_BEND = 1 / 6
+_BEND_FALLS = 4.0  # at least, with each halving, unless it is noise or a kink
 _TOLERATED = 1.0  # that remainder, in standard errors, as halving the step doubles the variance
 _TOO_CURVED = 0.1  # a bias, as a share of the derivative, that is not to be extrapolated
 _NEGLIGIBLE = 1e-5  # likewise, one that is not worth another halving
@@ -35,6 +36,7 @@ _SPLIT_GAIN = 1.3  # in variance, which repays the slower draws of split streams
 _ODDS = 8  # against halving by chance, roughly
 _ROUNDING = 1e-12  # of a value
 _TELLING = 8  # runs that move on one side only
+_TO_CONFIRM = 4  # times the runs, since a rare event may spare one side of the first few
 _PROPORTIONAL = 3.0  # the most that doubling a step may multiply a rise by
 _ON_KINK = "the parameter sits on a kink, so there is no derivative"
 _KINK, _KINK_RUNGS, _ERRORS = 0.1, 4, 4.0
@@ -48,6 +50,7 @@ class _Rung(NamedTuple):
     bias: Floats
     bias_variance: Floats  # of one run's estimate of it
     left: Floats
+    bend: Floats
     is_settled: Mask
     is_kinked: Mask
 
@@ -62,6 +65,7 @@ class StepPilot:
         self._sides: dict[float, RunSequence] = {0.0: pilot}
         self._signs = 1.0, -1.0
         self._rung, self._edge = 1, ""
+        self._most_bend: Floats | float = math.inf  # that the longer steps leave room for
         self._refusals: dict[float, SimulationError] = {}
         self._chosen: Differences | None = None
         self.faults: dict[int, str] = {}
@@ -110,18 +114,23 @@ class StepPilot:
     def _leave_out_flat_side(self, wanted: Mask, runs: int) -> None:
         """As of a probability of 0 that is compared with a draw, which nothing refuses."""
         with contextlib.suppress(SimulationError):
-            centre = self._pilot.values(runs)
             for sign, side in ((1.0, "above"), (-1.0, "below")):
-                flat, near, far = (self._values(sign * x * self._step(1), runs) for x in (-2, 1, 2))
-                # An effect that only sets in far from here grows faster than the step.
-                rises = [np.abs(moments(x - centre)[0]) for x in (near, far)]
-                is_edge = _is_one_sided(flat, centre, near) & (rises[1] < _PROPORTIONAL * rises[0])
-                if is_edge[wanted].any() and _is_same(flat, centre)[:, wanted].all():
+                if all(
+                    self._moves_only_towards(sign, wanted, x) for x in (runs, _TO_CONFIRM * runs)
+                ):
                     self._signs = (1.0, 0.0) if sign > 0 else (0.0, -1.0)
                     self._edge = (
                         f"{_ON_KINK}: this is the slope {side} it, the other side being flat"
                     )
                     return
+
+    def _moves_only_towards(self, sign: float, wanted: Mask, runs: int) -> bool:
+        centre = self._pilot.values(runs)
+        flat, near, far = (self._values(sign * x * self._step(1), runs) for x in (-2, 1, 2))
+        # An effect that only sets in far from here grows faster than the step.
+        rises = [np.abs(moments(x - centre)[0]) for x in (near, far)]
+        is_edge = _is_one_sided(flat, centre, near) & (rises[1] < _PROPORTIONAL * rises[0])
+        return bool(is_edge[wanted].any() and _is_same(flat, centre)[:, wanted].all())
 
     def _descend(self, wanted: Mask, runs: int, count: float) -> _Rung:
         kinks = np.zeros(len(wanted))
@@ -139,6 +148,7 @@ class StepPilot:
             if not is_open.any() or self._rung == _HALVINGS:
                 break
             self._rung += 1
+            self._most_bend = np.minimum(rung.bend, self._most_bend) / _BEND_FALLS
         for m in np.flatnonzero(wanted & (kinks >= _KINK_RUNGS)).tolist():
             self.faults[m] = _ON_KINK
         for m in np.flatnonzero(is_open).tolist():
@@ -187,25 +197,25 @@ class StepPilot:
         sure = np.abs(bias) * is_significant(biases, errors)
         tolerated = _TOLERATED * np.sqrt(variance / count) + _NEGLIGIBLE * size + rounding
         is_settled = (_left(sure, size) <= tolerated) & (sure <= _TOO_CURVED * size + rounding)
-        is_kinked = np.zeros_like(is_settled)
+        is_kinked, bend = np.zeros_like(is_settled), np.zeros_like(slope)
         if up and down:
             # The difference between the two sides' slopes, extrapolated to a step of zero.
             ends = 4 * (near_up + near_down) - (far_up + far_down)
             bends = (ends - 6 * self._pilot.values(runs)) / (2 * step)
-            bend = np.abs(moments(bends)[0]) * is_significant(bends, errors)
+            bend = np.abs(moments(bends)[0])
             is_kinked = is_significant(bends, _ERRORS) & (bend > _KINK * size + rounding)
-            left = np.maximum(left, _LEFT_BY_BEND * bend)
-            if self._rung < _KINK_RUNGS:  # a slight kink's bend would never shrink
-                is_settled &= _LEFT_BY_BEND * bend <= tolerated
+            smooth = np.minimum(bend, self._most_bend) * is_significant(bends, errors)
+            left = np.maximum(left, _LEFT_BY_BEND * smooth)
+            is_settled &= _LEFT_BY_BEND * smooth <= tolerated
             # Where the response stops within the step, as a probability's does at 1.
             ups, downs = ~_is_same(far_up, near_up), ~_is_same(far_down, near_down)
             fewer, more = np.sort([ups.sum(axis=0), downs.sum(axis=0)], axis=0)
             is_settled &= (fewer > 0) | (more < min(runs, _TELLING)) | (runs == 1)
-        return _Rung(slope, variance, bias, bias_variance, left, is_settled, is_kinked)
+        return _Rung(slope, variance, bias, bias_variance, left, bend, is_settled, is_kinked)
 
 
 def _left(bias: Floats, size: Floats) -> Floats:
-    return bias * np.clip(_LEFT_BY_SHARE * bias / size, _LEAST_LEFT, 1.0)
+    return bias * np.maximum(np.minimum(_LEFT_BY_SHARE * bias, size) / size, _LEAST_LEFT)
 
 
 def _is_same(first: Floats, second: Floats) -> Mask:

@@ -244,3 +244,37 @@ def test_intervals_cover_the_slope_of_a_queue_with_much_room(room, until, runs):
     assert np.median([x.stderr for x in found]) < 0.05 * abs(exact)
     # An honest interval misses more than 7 of 40 less than once in a thousand.
     assert sum(not x.interval()[0] <= exact <= x.interval()[1] for x in found) <= 7
+
+
+def insurer():
+    """Cramér and Lundberg's, with exponential claims. It is ruined in one run of 22."""
+    params = {"capital": 8.0, "premium": 1.5, "claim": 1.0, "gap": 1.0}
+    g = empty("Insurer", params, {"paid": 0.0, "surplus": 0.0, "last": 0.0})
+
+    @g.event
+    def pay(s):
+        s.paid += s.random.exponential(s.claim)
+        s.surplus, s.last = s.capital + s.premium * s.now - s.paid, s.now
+
+    for source in ("run", pay):
+        g.edge(
+            source, pay, when=lambda s: s.surplus >= 0, delay=lambda s: s.random.exponential(s.gap)
+        )
+    g.final("deficit", lambda s: -s.surplus if s.surplus < 0 else 0.0)
+    g.final("when", lambda s: s.last if s.surplus < 0 else 0.0)
+    return g
+
+
+def test_a_measure_that_few_runs_move_is_audited_on_more():
+    g, options = insurer(), {"until": 400, "replications": 100, "backend": "compiled"}
+    for seed in range(30):
+        found = eg.gradient(g, seed=seed, **options)
+        for derivative in (found[m, x] for m in found.measures for x in g.params):
+            assert derivative.method != "ipa"
+            assert derivative.stderr != 0
+
+
+def test_a_parameter_that_no_draw_reads_has_no_score():
+    """Though no run comes near enough to the limit to show that it decides anything."""
+    g = one_draw(lambda s: float(s.random.choice([0.0, 1.3]) > s.x), 1.0)
+    assert eg.gradient(g, method="score", seed=1)["value", "x"].method != "score"
