@@ -31,6 +31,9 @@ _MISSED = 3.0
 _TOLERATED = 0.5  # what is missed, in standard errors
 _CONVERGING = 0.3  # the most that the last doubling may have added, as a share of the whole
 _RESOLVED = 2.5  # standard errors; with less, all of an effect may yet lie beyond the window
+# A slow effect, as a priority queue has through its other class: its share, and how many more
+# doublings of the window take in most of it.
+_SLOW, _SLOWER = 0.05, 2
 _NEXT_DIFFERS, _LATER_DIFFERS = 2.0, 3.5  # standard errors, for the longer windows
 
 
@@ -106,7 +109,7 @@ class Scores:
         centres = _others(np.nan_to_num(values), self._centres[m]) / _others(1.0 * is_known, 1.0)
         by_level = [*self._windowed(rows, m, lane), (values - centres) * score]
         samples = np.array(by_level) / cell[1].scale_in(self.values.job.params)
-        window = self._window(samples, cell)
+        window = _doubled(self._window(samples, cell), samples)
         known = np.sort(values[is_known])  # np.median would import numpy.ma, which is slow
         middle = known[(len(known) - 1) // 2 : len(known) // 2 + 1]
         informative = int((known != middle.mean()).sum()) if len(known) else 0
@@ -156,6 +159,18 @@ class Scores:
         if piloted is None:
             self.windows[cell] = chosen
         return chosen
+
+
+def _doubled(window: _Window, samples: Floats) -> _Window:
+    """A slow effect hides in the noise by which a window was chosen. So take the next, and allow
+    for as much again as it adds; or for a slow effect, if longer windows cannot rule one out."""
+    level, whole = window.level + 1, len(samples) - 1
+    if level >= whole:
+        return _Window(whole, 0.0)
+    means, variances = moments(samples.T)
+    noise = math.sqrt(variances[min(level + _SLOWER, whole)] / samples.shape[1])
+    slow = max(abs(means[level] - means[window.level]), min(noise, _SLOW * abs(means[level])))
+    return _Window(level, math.hypot(window.allowance, slow))
 
 
 def _others(numbers: Floats, before: float) -> Floats:

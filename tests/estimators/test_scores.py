@@ -102,4 +102,31 @@ def test_windows_keep_a_long_run_tight(until):
     derivative = eg.gradient(loss_queue(), "service", method="score", **options)[
         "number", "service"
     ]
-    assert abs(derivative.mean - exact) < 4 * derivative.stderr < 0.12 * exact
+    assert abs(derivative.mean - exact) < 4 * derivative.stderr < 0.3 * exact
+
+
+def test_a_window_allows_for_a_slow_effect():
+    """Urgent jobs soon clear, but the work that they put off keeps the server busy long after.
+    By Cobham's formula they wait R/(1 - rate), where the residual work R is rate + 1/2."""
+    g = empty("Priority", {"rate": 0.4}, {"urgent": 0, "others": 0, "busy": False})
+    g.event(lambda s: setattr(s, "urgent", s.urgent + 1), name="urgent_job")
+    g.event(lambda s: setattr(s, "others", s.others + 1), name="other_job")
+    g.event(lambda s: setattr(s, "busy", False), name="finish")
+
+    @g.event
+    def start(s):
+        s.busy, s.others, s.urgent = True, s.others - (not s.urgent), max(s.urgent - 1, 0)
+
+    for job, gap in (("urgent_job", lambda s: 1 / s.rate), ("other_job", lambda s: 2.0)):
+        for source in ("run", job):
+            g.edge(source, job, delay=lambda s, gap=gap: s.random.exponential(gap(s)))
+    for source in ("urgent_job", "other_job", "finish"):
+        g.edge(source, start, when=lambda s: not s.busy and s.urgent + s.others > 0)
+    g.edge(start, "finish", delay=lambda s: s.random.exponential(1.0))
+    g.time_average("line", lambda s: s.urgent)
+    exact = slope(lambda rate: rate * (rate + 0.5) / (1 - rate), 0.4)
+    options = {"until": 40_000, "warmup": 2000, "replications": 10, "backend": "compiled"}
+    found = [eg.gradient(g, method="score", seed=i, **options)["line", "rate"] for i in range(40)]
+    assert np.median([x.stderr for x in found]) < 0.15 * exact
+    # An honest interval misses more than 7 of 40 less than once in a thousand.
+    assert sum(not x.interval()[0] <= exact <= x.interval()[1] for x in found) <= 7
