@@ -9,6 +9,7 @@ from .interface import Candidate, Verdict, moments, runs_for_interval, supports_
 # in standard errors, or by Student's t where the runs are few.
 _ERRORS, _LEVEL = 4.0, 0.9995
 _SLACK = 0.02  # of the derivative
+_CALMER = 4.0  # in variance, which ten normal samples are about once in 75
 _NOISIER = 25.0  # times a pilot's variance, which even four runs seldom understate by so much
 
 
@@ -39,9 +40,12 @@ def supported(verdict: Verdict, pilot: Candidate) -> Verdict:
     runs = len(verdict.samples)
     if verdict.informative is not None and not supports_interval(verdict.informative, runs):
         return without_interval(verdict, verdict.informative, runs)
-    if verdict.informative is None or pilot.runs <= runs or pilot.variance == math.inf:
+    if pilot.runs <= runs or pilot.variance == math.inf:
         return verdict
-    unseen = max(0.0, pilot.variance - float(moments(verdict.samples)[1])) / runs
+    variance = float(moments(verdict.samples)[1])
+    if verdict.informative is None and pilot.variance <= _CALMER * variance:
+        return verdict
+    unseen = max(0.0, pilot.variance - variance) / runs
     return replace(verdict, allowance=math.sqrt(verdict.allowance**2 + unseen))
 
 

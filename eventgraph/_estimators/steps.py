@@ -15,11 +15,13 @@ from .._errors import SimulationError
 from .._running.series import Floats, RunSequence
 from .differences import Differences, with_advice
 from .directions import Immovable, moved
+from .effort import race_runs
 from .interface import ACTS_AS_COUNT, Candidate, Mask, is_significant, moments
 
 _LONGEST = 0.4  # of the parameter
 _HALVINGS = 16
 _RUNGS_FOR_BOTH_SIDES = 6  # after which a side that the model still refuses is given up
+_FAR_SHORTER = 3  # halvings
 _PILOT_SHARE = 0.2  # of the reported runs, which balances its cost against the noise of its bias
 
 # The share of the bias that extrapolation may leave: at least the first; and the second times the
@@ -28,7 +30,7 @@ _LEAST_LEFT, _LEFT_BY_SHARE = 0.15, 8.0
 # Across a sigmoid, as a queue's length is of its load, two steps can have the same bias. The fourth
 # difference still shows it. On M/M/1/K's formula, with K from 4 to 30, about this share is left.
 _LEFT_BY_BEND = 1 / 6
-_BEND_FALLS = 4.0  # at least, with each halving, unless it is noise or a kink
+_BEND_FALLS = 4.0  # at least, with each halving, unless it is noise, or as sharp as a kink
 _TOLERATED = 1.0  # that remainder, in standard errors, as halving the step doubles the variance
 _TOO_CURVED = 0.1  # a bias, as a share of the derivative, that is not to be extrapolated
 _NEGLIGIBLE = 1e-5  # likewise, one that is not worth another halving
@@ -64,6 +66,9 @@ class StepPilot:
         self._longest = _LONGEST * lane.scale_in(pilot.job.params)
         self._sides: dict[float, RunSequence] = {0.0: pilot}
         self._signs = 1.0, -1.0
+        # What is read at a set time swings with any cycle's phase, which long steps pass over.
+        is_final = np.array([m.kind == "final" for m in pilot.job.graph.measures.values()])
+        self._may_ripple = is_final & (pilot.job.stop.horizon < math.inf)
         self._rung, self._edge = 1, ""
         self._most_bend: Floats | float = math.inf  # that the longer steps leave room for
         self._refusals: dict[float, SimulationError] = {}
@@ -148,7 +153,8 @@ class StepPilot:
             if not is_open.any() or self._rung == _HALVINGS:
                 break
             self._rung += 1
-            self._most_bend = np.minimum(rung.bend, self._most_bend) / _BEND_FALLS
+            most = np.minimum(rung.bend, self._most_bend) / _BEND_FALLS
+            self._most_bend = np.where(rung.is_kinked, math.inf, most)
         for m in np.flatnonzero(wanted & (kinks >= _KINK_RUNGS)).tolist():
             self.faults[m] = _ON_KINK
         for m in np.flatnonzero(is_open).tolist():
@@ -207,11 +213,22 @@ class StepPilot:
             smooth = np.minimum(bend, self._most_bend) * is_significant(bends, errors)
             left = np.maximum(left, _LEFT_BY_BEND * smooth)
             is_settled &= _LEFT_BY_BEND * smooth <= tolerated
+            if is_settled.any() and self._may_ripple.any():
+                is_settled &= ~(self._may_ripple & self._differs_nearby(slopes - biases, count))
             # Where the response stops within the step, as a probability's does at 1.
             ups, downs = ~_is_same(far_up, near_up), ~_is_same(far_down, near_down)
             fewer, more = np.sort([ups.sum(axis=0), downs.sum(axis=0)], axis=0)
             is_settled &= (fewer > 0) | (more < min(runs, _TELLING)) | (runs == 1)
         return _Rung(slope, variance, bias, bias_variance, left, bend, is_settled, is_kinked)
+
+    def _differs_nearby(self, slopes: Floats, count: float) -> Mask:
+        """Whether a far shorter step, on a few of the same runs, gives other slopes."""
+        step = self._step(self._rung + _FAR_SHORTER)
+        few = min(len(slopes), race_runs(self._pilot, count))
+        short = (self._values(step, few) - self._values(-step, few)) / (2 * step)
+        gaps = short - slopes[:few]
+        is_large = np.abs(moments(gaps)[0]) > _TOO_CURVED * np.abs(moments(slopes)[0])
+        return is_significant(gaps, _ERRORS) & is_large
 
 
 def _left(bias: Floats, size: Floats) -> Floats:

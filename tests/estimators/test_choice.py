@@ -278,3 +278,22 @@ def test_a_parameter_that_no_draw_reads_has_no_score():
     """Though no run comes near enough to the limit to show that it decides anything."""
     g = one_draw(lambda s: float(s.random.choice([0.0, 1.3]) > s.x), 1.0)
     assert eg.gradient(g, method="score", seed=1)["value", "x"].method != "score"
+
+
+def test_a_step_does_not_pass_over_a_cycle_that_a_final_measure_feels():
+    """The phase at the end goes round once for each 20% of x, so the longest steps see no slope."""
+    g = empty("Cycle", {"x": 1.0}, {"y": 0.0})
+    g.event(lambda s: setattr(s, "y", s.random.normal(0, 1)), name="draw")
+    g.edge("run", "draw", delay=1)
+    g.final("value", lambda s: float(s.y < math.sin(10 * math.pi * s.x)))
+    found = eg.gradient(g, until=2, replications=4000, seed=1, method="fd", backend="compiled")
+    assert_near(found["value", "x"], 10 * math.pi / math.sqrt(2 * math.pi), 0.1)
+
+
+def test_slopes_that_only_the_audit_saw_widen_the_interval():
+    """The slope is 1 in one run of 20, and otherwise 0."""
+    g = one_draw(lambda s: max(0.0, s.x - s.random.uniform(0, 20)), 1.0)
+    for seed in range(10):
+        found = eg.gradient(g, replications=10, seed=seed, backend="compiled")["value", "x"]
+        assert found.method == "ipa"
+        assert abs(found.mean - 0.05) < 4 * found.stderr < 1
