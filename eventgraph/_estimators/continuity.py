@@ -28,7 +28,7 @@ _VANISHED = 0.1  # the share of an excess that is left once kinks have been told
 # Beyond these, beside the spread of the slopes, a difference may well be the better estimator.
 _GROSS_EXCESS, _ROUGH_SLOPES, _CALMER_SECANTS = 0.5, 0.3, 0.4
 _CURVATURE = 0.01  # of the slope, which the trapezoid rule may always miss by
-_OFF_MIDDLE = 0.1  # of the gap between two slopes, which a long smooth run seldom exceeds
+_OFF_MIDDLE = 0.1  # of two slopes' gap plus their spread, which a long smooth run seldom exceeds
 ENOUGH_FOR_SPREAD = 8  # runs
 
 # Gives some runs' values, by run and measure, and their slopes, by run, measure and lane.
@@ -163,7 +163,7 @@ def are_midway(ends: list[Paths], limits: Limits, count: int) -> Mask:
 
     def is_midway(paths: Paths, step: float) -> Mask:
         a, b = paths.at(0.0, count), paths.near(step, count)
-        allowed = limits.bias + _OFF_MIDDLE * np.abs(a.slopes - b.slopes)
+        allowed = limits.bias + _OFF_MIDDLE * (np.abs(a.slopes - b.slopes) + limits.spread)
         allowed += ROUNDING * np.abs(a.values / b.distance)
         return np.asarray(~(np.abs(off_middle(a, b)) > allowed).any(axis=0))
 

@@ -164,11 +164,11 @@ class Scores:
 def _doubled(window: _Window, samples: Floats) -> _Window:
     """A slow effect hides in the noise by which a window was chosen. So take the next, and allow
     for as much again as it adds; or for a slow effect, if longer windows cannot rule one out."""
-    level, whole = window.level + 1, len(samples) - 1
-    if level >= whole:
-        return _Window(whole, 0.0)
-    means, variances = moments(samples.T)
-    noise = math.sqrt(variances[min(level + _SLOWER, whole)] / samples.shape[1])
+    longest = len(samples) - 2  # the last level is the whole run
+    if window.level > longest:
+        return window
+    level, (means, variances) = min(window.level + 1, longest), moments(samples.T)
+    noise = math.sqrt(variances[min(level + _SLOWER, longest)] / samples.shape[1])
     slow = max(abs(means[level] - means[window.level]), min(noise, _SLOW * abs(means[level])))
     return _Window(level, math.hypot(window.allowance, slow))
 
