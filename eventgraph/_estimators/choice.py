@@ -57,9 +57,6 @@ class Pick:
         """If so, its lane has runs of its own."""
         return isinstance(self.best.estimator, Differences) or (self.is_flat and bool(self.rival))
 
-    def runs_of(self, lane: Lane, counts: Counts) -> int:
-        return counts[lane] if self.takes_differences else max(counts.values())
-
 
 @dataclass
 class Chooser:

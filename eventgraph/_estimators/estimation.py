@@ -139,11 +139,15 @@ class Estimation:
             self._choose(counts)
         return counts
 
+    def _runs(self, counts: Counts) -> dict[Cell, int]:
+        most = max(counts.values())
+        return {c: counts[c[1]] if x.takes_differences else most for c, x in self._picks.items()}
+
     def _work(self, samples: int, counts: Counts) -> list[tuple[Estimator, int]]:
         by_id: dict[int, tuple[Estimator, int]] = {}
-        for (_, lane), pick in self._picks.items():
-            estimator = pick.best.estimator
-            runs = samples if pick.is_flat else pick.runs_of(lane, counts)
+        for cell, planned in self._runs(counts).items():
+            pick = self._picks[cell]
+            estimator, runs = pick.best.estimator, samples if pick.is_flat else planned
             by_id[id(estimator)] = estimator, max(runs, by_id.get(id(estimator), (None, 0))[1])
         return list(by_id.values())
 
@@ -181,8 +185,8 @@ class Estimation:
 
     def _estimated(self, samples: int, counts: Counts) -> Estimated:
         verdicts = {
-            cell: self._verdict(cell, x, samples, x.runs_of(cell[1], counts))
-            for cell, x in self._picks.items()
+            cell: self._verdict(cell, self._picks[cell], samples, runs)
+            for cell, runs in self._runs(counts).items()
         }
         source = self._source(samples)
         values = source.done if isinstance(source, Phantoms) else source.replicated(samples)

@@ -95,13 +95,16 @@ class Scores:
         return self.windows[cell].level < self._levels
 
     def has_score(self, count: int, lane: Lane) -> bool:
+        return bool(np.isfinite(self._score(count, lane)).all())
+
+    def _score(self, count: int, lane: Lane) -> Floats:
         column = FIRST_MEASURE + len(self._measures) + self.lanes.index(lane)
-        return bool(np.isfinite(self.values.rows(count)[:, column]).all())
+        return self.values.rows(count)[:, column]
 
     def verdict(self, count: int, cell: Cell) -> Verdict | None:
         m, lane = cell[0], self.lanes.index(cell[1])
-        rows, measures = self.values.rows(count), len(self._measures)
-        values, score = rows[:, FIRST_MEASURE + m], rows[:, FIRST_MEASURE + measures + lane]
+        rows = self.values.rows(count)
+        values, score = rows[:, FIRST_MEASURE + m], self._score(count, cell[1])
         # One that no draw reads may yet act through a decision that these runs never came near.
         if not (self.has_score(count, cell[1]) and score.any()):
             return None

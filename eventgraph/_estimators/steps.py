@@ -144,7 +144,7 @@ class StepPilot:
         )
         while True:
             try:
-                rung = self._measure(runs, count, int(wanted.sum()))
+                rung = self._measure(wanted, runs, count)
             except SimulationError:
                 self._step_back_from_refusal()
                 continue
@@ -185,7 +185,7 @@ class StepPilot:
             self._refusals[offset] = error
             raise
 
-    def _measure(self, runs: int, count: float, measures: int) -> _Rung:
+    def _measure(self, wanted: Mask, runs: int, count: float) -> _Rung:
         step, (up, down) = self._step(self._rung), self._signs
         far_up, far_down, near_up, near_down = (
             self._values(sign * size, runs) for size in (2 * step, step) for sign in (up, down)
@@ -199,7 +199,7 @@ class StepPilot:
         size = np.abs(slope) + np.sqrt(variance / runs) + rounding + np.finfo(float).tiny
         left = _left(np.sqrt(np.maximum(bias**2 - bias_variance / runs, 0.0)), size)
         # Only what stands out among so many measures is reason to halve the step.
-        errors = math.sqrt(2 * math.log(_ODDS * measures))
+        errors = math.sqrt(2 * math.log(_ODDS * wanted.sum()))
         sure = np.abs(bias) * is_significant(biases, errors)
         tolerated = _TOLERATED * np.sqrt(variance / count) + _NEGLIGIBLE * size + rounding
         is_settled = (_left(sure, size) <= tolerated) & (sure <= _TOO_CURVED * size + rounding)
@@ -213,8 +213,8 @@ class StepPilot:
             smooth = np.minimum(bend, self._most_bend) * is_significant(bends, errors)
             left = np.maximum(left, _LEFT_BY_BEND * smooth)
             is_settled &= _LEFT_BY_BEND * smooth <= tolerated
-            if is_settled.any() and self._may_ripple.any():
-                is_settled &= ~(self._may_ripple & self._differs_nearby(slopes - biases, count))
+            if (suspects := wanted & is_settled & self._may_ripple).any():
+                is_settled &= ~(suspects & self._differs_nearby(slopes - biases, count))
             # Where the response stops within the step, as a probability's does at 1.
             ups, downs = ~_is_same(far_up, near_up), ~_is_same(far_down, near_down)
             fewer, more = np.sort([ups.sum(axis=0), downs.sum(axis=0)], axis=0)

@@ -32,6 +32,7 @@ _LEAST_CORRELATION = 0.05  # keeps its logarithm finite
 _JITTER = 1e-10  # of a variance, so that samples without noise can be factorised
 _PANEL = 8  # columns that LAPACK takes at once; it changes only the speed
 _TINY = 1e-100  # stands in for a scale of zero
+_FLAT = _TINY**0.5  # above any coefficient that it leaves in a fit to equal values
 
 
 class _Fit(NamedTuple):
@@ -155,9 +156,7 @@ class _Design:
             best, place, triangle = likelihood, tried, candidate
         factor = priors[:, None] * lapack.dtrtri(triangle[:-1, :-1])[0]
         coefficients = factor @ triangle[:-1, -1]
-        coefficients[np.abs(coefficients) < _TINY**0.5] = (
-            0  # what the stand-in leaves if all is flat
-        )
+        coefficients[np.abs(coefficients) < _FLAT] = 0
         coefficients[0] += level
         return _Fit(coefficients, factor, np.sqrt(variances), decays[0]), place
 

@@ -180,39 +180,30 @@ def test_sums_are_rounded_as_numpy_rounds_them():
 
 
 @pytest.mark.parametrize(
-    ("idiom", "reason"),
+    ("idiom", "reason", "kind"),
     [
-        ("np.exp(v, where=MASK)", "without `out`"),
-        ("v[x > 0]", "may be a boolean"),
-        ("np.quantile(v, 0.5, method='lower')", "`method`"),
-        ("NAMES.copy().fill('z')", "fixed width"),
-        ("TABLE.fill(0)", "changes TABLE, which is outside the state"),
-        ("np.exp(COSTS)", "keep its labels"),
-        ("FRAME.loc['a', 'cost'] = x; 0", "changes a pandas object"),
+        ("np.exp(v, where=MASK)", "without `out`", eg.ModelError),
+        ("v[x > 0]", "may be a boolean", eg.ModelError),
+        ("np.quantile(v, 0.5, method='lower')", "`method`", eg.ModelError),
+        ("NAMES.copy().fill('z')", "fixed width", eg.ModelError),
+        ("TABLE.fill(0)", "changes TABLE, which is outside the state", eg.ModelError),
+        ("np.exp(COSTS)", "keep its labels", eg.ModelError),
+        ("FRAME.loc['a', 'cost'] = x; 0", "changes a pandas object", eg.ModelError),
+        ("v.max(where=MASK, initial=0)", "the argument `where`", eg.ModelWarning),
+        ("np.kron(w, v)", "kron on an array whose shape may change", eg.ModelWarning),
+        ("np.kron(v, np.ones(90))", "too large", eg.ModelWarning),
+        ("np.linalg.inv(m[:, :2])", "cannot follow", eg.ModelWarning),
+        ("np.trace(m > x, 1)", "whose type would decide", eg.ModelWarning),
+        ("np.zeros(3, float, 'F')", "3 arguments", eg.ModelWarning),
+        ("v.astype(np.float32)", "float32", eg.ModelWarning),
+        ("np.exp(MASK)", "float16", eg.ModelWarning),
+        ("BYTES[n]", "BYTES, which holds uint8", eg.ModelWarning),
+        ("FRAME.built.iloc[0]", "cannot see into", eg.ModelWarning),
     ],
 )
-def test_refusals(idiom, reason):
-    with pytest.raises(eg.ModelError, match=f"cannot be compiled.*{reason}"):
-        eg.simulate(graph_with([idiom]), backend="compiled")
-
-
-@pytest.mark.parametrize(
-    ("idiom", "reason"),
-    [
-        ("v.max(where=MASK, initial=0)", "the argument `where`"),
-        ("np.kron(w, v)", "kron on an array whose shape may change"),
-        ("np.kron(v, np.ones(90))", "too large"),
-        ("np.linalg.inv(m[:, :2])", "cannot follow"),
-        ("np.trace(m > x, 1)", "whose type would decide"),
-        ("np.zeros(3, float, 'F')", "3 arguments"),
-        ("v.astype(np.float32)", "float32"),
-        ("np.exp(MASK)", "float16"),
-        ("BYTES[n]", "BYTES, which holds uint8"),
-        ("FRAME.built.iloc[0]", "cannot see into"),
-    ],
-)
-def test_a_gap_in_numpy_is_only_warned_of(idiom, reason):
-    with pytest.raises(eg.ModelWarning, match=f"cannot be compiled.*{reason}"):
+def test_refusals(idiom, reason, kind):
+    """A gap in NumPy is only warned of."""
+    with pytest.raises(kind, match=f"cannot be compiled.*{reason}"):
         eg.simulate(graph_with([idiom]), backend="compiled")
 
 
