@@ -7,6 +7,7 @@ from ._errors import BiasWarning, EventGraphError, ModelError, ModelWarning, Sim
 from ._eventgraph import EventGraph
 from ._model.declarations import Event, State
 from ._model.stopping import after
+from .processes._forms import Interrupt, mark, timeout, wait_until
 
 if _typing.TYPE_CHECKING:
     from ._derivatives.ipa import ipa
@@ -61,6 +62,7 @@ __all__ = [
     "Event",
     "EventGraph",
     "EventGraphError",
+    "Interrupt",
     "Log",
     "ModelError",
     "ModelWarning",
@@ -77,6 +79,7 @@ __all__ = [
     "compare",
     "gradient",
     "ipa",
+    "mark",
     "optimize",
     "register_derivative",
     "render",
@@ -84,6 +87,8 @@ __all__ = [
     "simulate",
     "suggest_warmup",
     "sweep",
+    "timeout",
+    "wait_until",
 ]
 
 

@@ -97,7 +97,7 @@ class Program:
             refill=_variates().addresses[streams.refill],
             slot_count=self._slot_count,
             event_count=len(plan.vertices),
-            tally_count=2 * len(plan.probes),
+            tally_count=plan.tally_count,
             level_count=len(self._level_tallies),
             level_tallies=self._level_tallies,
             record_width=self.addresses.record_width,

@@ -26,7 +26,9 @@ def slots(plan: Plan) -> dict[int, int]:
 def fused(plan: Plan) -> dict[int, Link]:
     """By event, its only express edge, whose target it can call. Long chains and loops are cut."""
     chosen: dict[int, Link] = {}
-    for vertex in () if plan.is_watched else plan.vertices:
+    # A stop rule may count the pending events, among which a fused one never appears.
+    may_count = plan.predicate and any(x.idle for x in plan.graph.original.stages.values())
+    for vertex in () if plan.is_watched or may_count else plan.vertices:
         links = [link for link in vertex.links if is_express(plan, link)]
         if len(links) == 1 and not links[0].edge.each:
             chosen[vertex.index] = links[0]

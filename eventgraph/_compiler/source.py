@@ -38,6 +38,10 @@ def _switch(number: str, cases: Iterable[tuple[int, Iterable[str]]]) -> list[str
     return [f"match {number}:", *_indented(lines)] if lines else []
 
 
+def _counting(tally: int | None) -> list[str]:
+    return [] if tally is None else [f"w.tally[{tally}] += 1.0"]
+
+
 def _steps_of(vertex: Vertex) -> list[Step]:
     steps = [vertex.change, *(x for probe in vertex.probes for x in (probe.when, probe.value))]
     for link in vertex.links:
@@ -146,6 +150,7 @@ class ModelSource:
             )
             yield "if w.counting:"
             yield from _indented(self._only_when(probe.when, record))
+        yield from _counting(vertex.counter)
         for link in vertex.links:
             lines = self._only_when(link.when, self._link(link, link is fused))
             yield from self._repeated(lines, set_key) if link.edge.each else lines
@@ -168,6 +173,7 @@ class ModelSource:
 
     def _link(self, link: Link, is_fused: bool) -> Iterator[str]:
         is_express = shortcuts.is_express(self._plan, link)
+        yield from _counting(link.counter)
         if is_fused:
             yield "outgoing, is_followed = following, True"
         else:
@@ -278,4 +284,6 @@ class ModelSource:
             if len(probe.measure.names) == 1:
                 yield f"row[start + {column}] = result[0]"
             column += len(probe.measure.names)
-        yield f"move(row, start + {column}, w.tally, 0, {2 * len(self._plan.probes)})"
+        yield f"move(row, start + {column}, w.tally, 0, {self._plan.tally_count})"
+        for position, gauge in enumerate(self._plan.gauges, column + self._plan.tally_count):
+            yield from (self._call(gauge, "w.cells"), f"row[start + {position}] = result[0]")

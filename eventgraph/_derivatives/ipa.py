@@ -31,7 +31,7 @@ def ipa(graph: B, wrt: Names = None) -> B:
         graph: It is left as it was.
         wrt: A parameter's name, or a list of names. By default, every one that is a float.
     """
-    declared = graph_of(graph).copy()
+    declared = graph_of(graph, is_open=True).copy()
     if declared.ipa:
         raise ModelError(ALREADY_REWRITTEN)
     check(declared)

@@ -10,7 +10,15 @@ from typing import Any, Self, TypeVar, overload
 
 from .._bytecode.scope import free_values
 from .._errors import ModelError, suggest
-from .declarations import Edge, Event, Measure, MeasureKind, Origin, with_parameters
+from .declarations import (
+    Edge,
+    Event,
+    Measure,
+    MeasureKind,
+    Origin,
+    is_same_event,
+    with_parameters,
+)
 from .fan_out import fanned_out
 from .graph import Graph
 from .inclusion import IMPLICIT_RUN, Part, include
@@ -26,6 +34,7 @@ from .observations import (
     as_share,
 )
 from .parameters import declared
+from .stages import Kind, Place, Stage
 from .values import as_number, as_state, check_name, own_state
 
 
@@ -114,11 +123,12 @@ class Builder:
         if not isinstance(name, str) or name in ("<lambda>", ""):
             raise ModelError("This event needs a name: g.event(function, name='arrive').")
         if self._graph.events.get(name, IMPLICIT_RUN) is not IMPLICIT_RUN:
-            raise ModelError(f"There is already an event {name!r}. {_TWICE}")
+            raise ModelError(f"There is already an event {name!r}. {TWICE}")
         if inspect.isgeneratorfunction(function) or inspect.iscoroutinefunction(function):
             raise ModelError(
                 f"The event {name!r} yields or awaits, but an event takes no time. Put what "
-                "follows the wait in a second event, and join the two by an edge with a delay."
+                "follows the wait in a second event, and join the two by an edge with a delay; "
+                "or declare it with @g.process."
             )
         arguments = list(inspect.signature(function).parameters.values())
         if not arguments or any(a.kind in (a.VAR_POSITIONAL, a.VAR_KEYWORD) for a in arguments):
@@ -184,7 +194,7 @@ class Builder:
             raise ModelError(f"A part is an EventGraph, not {other!r}. If it makes one, call it.")
         if other._graph.ipa is not None:
             raise ModelError("A graph made by eg.ipa cannot be a part. Include its original.")
-        return include(self._graph, other._graph.copy(), name, params)
+        return include(self._graph, graph_of(other, is_open=True).copy(), name, params)
 
     def time_average(self, name: str, f: Any) -> None:
         """Measure the mean of ``f(s)`` over time."""
@@ -250,6 +260,14 @@ class Builder:
             raise ModelError(f"g.validate takes a function of the parameters, not {check!r}.")
         self._graph.validators.append(check)
 
+    def _keep_hidden(self, **variables: Any) -> None:
+        """Add state variables for the library's own use. Their names start with an underscore."""
+        self._graph.state |= variables
+
+    def _be_a_stage(self, kind: Kind, *places: tuple[Any, ...], **facts: Any) -> None:
+        """For a ready part to say where its entities can be. The arguments are a ``Stage``'s."""
+        self._graph.stages[""] = Stage(kind, places=tuple(Place(*x) for x in places), **facts)
+
     def _name_of(self, event: Event | str) -> str:
         if isinstance(event, str):
             return event  # it may be declared later
@@ -257,7 +275,7 @@ class Builder:
             name = getattr(event, "__name__", event)
             raise ModelError(f"{name!r} is not an event. Declare it with @g.event.")
         graphs = [self._graph, self._graph.ipa.original] if self._graph.ipa else [self._graph]
-        if all(graph.events.get(event.name) is not event for graph in graphs):
+        if not any(is_same_event(graph.events.get(event.name), event) for graph in graphs):
             raise ModelError(
                 f"The event {event.name!r} belongs to another graph. Declare it on this one, or "
                 f"refer to it by name. {suggest(event.name, self._graph.events)}"
@@ -298,7 +316,7 @@ class Builder:
         derivatives = self._graph.ipa.derivatives if self._graph.ipa else ()
         if name in self._graph.measures or name in self._graph.observations or name in derivatives:
             taken = "log" if isinstance(self._graph.observations.get(name), Logging) else "measure"
-            raise ModelError(f"There is already a {taken} {name!r}. {_TWICE}")
+            raise ModelError(f"There is already a {taken} {name!r}. {TWICE}")
 
     def _remember(self, *functions: Any) -> None:
         self._graph.declared += [(f, free_values(f)) for f in functions if callable(f)]
@@ -307,11 +325,11 @@ class Builder:
 B = TypeVar("B", bound=Builder)
 
 
-def graph_of(given: object) -> Graph:
-    """The declarations of what a user passed as a graph."""
+def graph_of(given: object, is_open: bool = False) -> Graph:
+    """The declarations of what a user passed as a graph. ``is_open`` says that more may follow."""
     if not isinstance(given, Builder):
         raise ModelError(f"Expected an EventGraph, not {given!r}. If it makes one, call it.")
-    return given._graph
+    return given._graph.completed(is_open)
 
 
 def holding(like: B, graph: Graph) -> B:
@@ -321,7 +339,7 @@ def holding(like: B, graph: Graph) -> B:
     return twin
 
 
-_TWICE = (
+TWICE = (
     "Give this one another name; or, if a notebook cell ran twice, create the graph again "
     "in that same cell."
 )

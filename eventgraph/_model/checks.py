@@ -178,5 +178,5 @@ def _warn_of_unreachable_events(graph: Graph) -> None:
         newest = {target for source in newest for target in targets.get(source, ())} - reached
         reached |= newest
     for name in graph.events:
-        if name not in reached:
+        if name not in reached and name not in graph.undrawn:
             warn(f"The event {name!r} is unreachable: no chain of edges leads to it from 'run'.")

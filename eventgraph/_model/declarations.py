@@ -40,9 +40,15 @@ class Event:
     parameters: tuple[str, ...]
     _defaults: Mapping[str, Any]
     _change: Callable[..., Any]
+    # For a piece of a process, what stood for it until the process was cut.
+    _declared_as: "Event | None" = None
 
     def __repr__(self) -> str:
         return f"<event {self.name}({', '.join(self.parameters)})>"
+
+
+def is_same_event(own: Event | None, given: Event) -> bool:
+    return own is not None and (own._declared_as or own) is (given._declared_as or given)
 
 
 def with_parameters(event: Event, defaults: Mapping[str, object]) -> Event:
@@ -78,6 +84,7 @@ class Edge:
     each: Mapping[str, Any] = field(default_factory=dict)
     part: str = ""  # the included graph that declared it, as "desk" or "clinic.desk"
     starts_part: bool = False  # it leads to the `run` of an included graph
+    is_drawn: bool = True  # or else a process made it, whose story is drawn in its place
 
     @property
     def label(self) -> str:

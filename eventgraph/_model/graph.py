@@ -3,11 +3,14 @@
 import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 from .._numbers.dual import TAPED_SIZE
 from .declarations import Edge, Event, Measure, Positional
+from .listeners import Listener
 from .observations import Logging, Observation
+from .stages import Stage
+from .stories import Story
 from .views import Member, Scope, members_of
 
 
@@ -47,6 +50,13 @@ class Derivation:
         return TAPED_SIZE if self.is_taped else len(self.labels)
 
 
+class Outstanding(Protocol):
+    """Declarations that become events and edges only once the rest of the graph is known."""
+
+    def added_to(self, graph: "Graph", is_open: bool) -> "Graph":
+        """A copy of the graph that has them. ``is_open`` says that more may be added to it."""
+
+
 @dataclass(eq=False, repr=False)
 class Graph:
     """Names are flat: a part's variable is ``desk.line``, and a label's item ``stay[stroke]``."""
@@ -60,6 +70,11 @@ class Graph:
     measures: dict[str, Measure] = field(default_factory=dict)
     observations: dict[str, Observation] = field(default_factory=dict)
     validators: list[Callable[[Any], object]] = field(default_factory=list)
+    outstanding: Outstanding | None = None
+    listeners: list[Listener] = field(default_factory=list)
+    stages: dict[str, Stage] = field(default_factory=dict)
+    stories: dict[str, Story] = field(default_factory=dict)
+    undrawn: set[str] = field(default_factory=set)  # the events of processes, but for their first
     ipa: IpaDeclarations | None = None
     derivation: Derivation | None = None
     # Each function, with what its outer variables held when it was declared.
@@ -86,6 +101,25 @@ class Graph:
         twin = object.__new__(Graph)
         vars(twin).update({name: copy.copy(part) for name, part in vars(self).items()})
         return twin
+
+    def completed(self, is_open: bool = False) -> "Graph":
+        """With the events and edges of its processes, and the edges of its listeners."""
+        graph = self.outstanding.added_to(self, is_open) if self.outstanding else self
+        if not graph.listeners:
+            return graph
+        graph = graph.copy()
+        for listener in graph.listeners:
+            heard = (x for x in graph.events if x not in listener.deaf_to)
+            if graph._is_in_a_part(listener.target):  # whose state no other part can change
+                heard = (x for x in heard if not graph._is_in_a_part(x))
+            graph.edges += map(listener.edge_from, heard)
+        graph.listeners = [
+            Listener(x.target, x.when, x.deaf_to.union(graph.events)) for x in graph.listeners
+        ]
+        return graph
+
+    def _is_in_a_part(self, event: str) -> bool:
+        return event.partition(".")[0] in self.parts
 
     def add(self, *measures: Measure) -> None:
         self.measures |= {measure.name: measure for measure in measures}

@@ -10,9 +10,11 @@ import numpy as np
 from .._errors import ModelError, suggest
 from .declarations import Edge, Event, State
 from .graph import Graph
+from .listeners import Listener
 from .names import Flat, expanded, groups_of, standing_for, within
 from .observations import Observation
 from .parameters import overridden
+from .stages import Stage
 from .values import check_name, own_state
 from .views import Scope, members_of, view_of
 from .wrapping import Function, check_arguments, in_part, wrapped
@@ -70,12 +72,16 @@ def include(graph: Graph, other: Graph, name: str, params: Any) -> Part:
     graph.observations |= {x.name: x for x in observations}
     graph.validators += [functools.partial(_validate, x, scope) for x in other.validators]
     graph.declared += other.declared
+    graph.listeners += map(inside.listener, other.listeners)
+    graph.stages |= {inside.name(k): inside.stage(x) for k, x in other.stages.items()}
+    graph.stories |= {inside.name(k): x.renamed(inside.name) for k, x in other.stories.items()}
+    graph.undrawn |= set(map(inside.name, other.undrawn))
     graph.parts[name] = scope
     graph.edges += edges
     # Inner parts start first, and all before anything that a `run` schedules.
     runs = [edge.target for edge in other.edges if edge.starts_part] + ["run"] * ("run" in events)
     for run in runs:
-        _start(graph, f"{name}.{run}")
+        start_once(graph, f"{name}.{run}")
     return Part(name, events)
 
 
@@ -152,7 +158,7 @@ class _Inside:
     scope: Scope
 
     def name(self, name: str) -> str:
-        return f"{self.scope.name}.{name}"
+        return f"{self.scope.name}.{name}" if name else self.scope.name
 
     def parameters(self, event: str) -> tuple[str, ...]:
         if event not in self.other.events:
@@ -169,7 +175,14 @@ class _Inside:
 
     def event(self, event: Event) -> Event:
         change = in_part(event._change, self.scope, event.parameters)
-        return replace(event, name=self.name(event.name), _change=change)
+        return replace(event, name=self.name(event.name), _change=change, _declared_as=None)
+
+    def listener(self, listener: Listener) -> Listener:
+        deaf_to = frozenset(map(self.name, listener.deaf_to))
+        return Listener(self.name(listener.target), self.function(listener.when, None), deaf_to)
+
+    def stage(self, stage: Stage) -> Stage:
+        return stage.renamed(self.name, lambda gauge: self.function(gauge, None))
 
     def edge(self, edge: Edge) -> Edge:
         known = (*self.parameters(edge.source), *edge.each)
@@ -203,7 +216,7 @@ class _Inside:
         )
 
 
-def _start(graph: Graph, run: str) -> None:
+def start_once(graph: Graph, run: str) -> None:
     """The graph's own ``run`` may fire again, but a part is started only once."""
     count = sum(edge.starts_part for edge in graph.edges)
     variable = f"_has_started{count}"

@@ -11,6 +11,7 @@ from typing import Any
 from .declarations import OVER_TIME, AfterDelay, Edge, Event, Measure, Positional
 from .fan_out import most_taken
 from .graph import Graph
+from .stages import Census
 from .values import ATOMS
 from .wrapping import check_arguments, unwrapped
 
@@ -39,6 +40,7 @@ class Link:
     after_delay: tuple[Step, ...]  # the last attributes, which also take the delay
     # Orders events due at one time: by priority, then those scheduled with no delay.
     rank: int
+    counter: int | None  # the tally that counts how often it is taken, if the census asks
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +63,7 @@ class Vertex:
     change: Step
     probes: tuple[Probe, ...]
     links: tuple[Link, ...]
+    counter: int | None  # the tally that counts its firings, if the census asks
 
 
 class Plan:
@@ -87,6 +90,11 @@ class Plan:
         )
         self.probes = tuple(self._probe(m, i) for i, m in enumerate(graph.measures.values()))
         self.over_time = tuple(p for p in self.probes if p.measure.kind in OVER_TIME)
+        census = Census(graph.stages, graph.edges)
+        counted = [*census.events, *(id(graph.edges[number]) for number in census.edges)]
+        self._counters = {x: i for i, x in enumerate(counted, 2 * len(self.probes))}
+        self.tally_count = 2 * len(self.probes) + len(counted)
+        self.gauges = tuple(self._step("the census", x, ()) for x in census.gauges.values())
         self.vertices = tuple(map(self._vertex, graph.events.values()))
         self.most_links = max(1, *(sum(most_taken(x.edge) for x in v.links) for v in self.vertices))
         self.first = self.vertices[self._index["run"]]
@@ -131,6 +139,7 @@ class Plan:
             self._step(where, event._change, event.parameters),
             tuple(p for p in self.probes if p.measure.at == event.name),
             tuple(self._link(e, event) for e in self.graph.edges if e.source == event.name),
+            self._counters.get(event.name),
         )
 
     def _link(self, edge: Edge, source: Event) -> Link:
@@ -160,6 +169,7 @@ class Plan:
             self._optional(f"the delay of {edge.label}", delay, known),
             steps(late),
             2 * self._priorities.index(target.priority) + (edge.delay is not None),
+            self._counters.get(id(edge)),
         )
 
     def _probe(self, measure: Measure, index: int) -> Probe:

@@ -1,13 +1,15 @@
 """When a run ends, and the limits that catch one that never would."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from .._errors import ModelError, SimulationError, suggest
-from .declarations import Event
+from .declarations import Event, State
 from .graph import Graph
+from .stages import Gauge, total_of
 from .values import as_number, as_whole
 
 MAX_PENDING = 1_000_000
@@ -75,6 +77,7 @@ class Stop:
     # Then an event's whole-number attributes pick a substream for the draws that are made for it.
     # The law is the same, but stations that share an event stay in step as a parameter moves.
     splits_streams: bool = False
+    runs_dry: bool = False  # it ends only when nothing is left to happen
 
     def progress(self, now: float, counted: int) -> float:
         """The share of a run that is over, or 0 if that cannot be told."""
@@ -90,6 +93,13 @@ class Stop:
             "time or a rule that will be met, or raise max_events.",
         }[status]
         return SimulationError(f"At time {now:g}, in event {event!r}: {problem}")
+
+
+@functools.lru_cache(maxsize=64)  # a compiled program is reused only for the very same rule
+def _only_idling(idlers: tuple[Gauge, ...]) -> Callable[[State], bool]:
+    """Whether nothing is pending but events that would repeat for ever, to no purpose."""
+    idle = total_of(idlers)
+    return lambda s: bool(s._pending <= idle(s))
 
 
 def stop_rule(
@@ -117,6 +127,9 @@ def stop_rule(
                 f"warmup ({warmup:g}) must be less than until ({horizon:g}), which includes it."
             )
         ending = {"horizon": horizon}
+    else:
+        idlers = tuple(x.idle for x in graph.stages.values() if x.idle)
+        ending = {"runs_dry": True, "predicate": _only_idling(idlers) if idlers else None}
     if max_events is not None or "horizon" not in ending:
         ending["max_events"] = as_whole(
             "max_events", MAX_EVENTS if max_events is None else max_events

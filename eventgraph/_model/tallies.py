@@ -8,14 +8,14 @@ from .._numbers.number import select
 from .declarations import MeasureKind
 from .plan import Plan
 
-# A replication is reported as a row: these two, then the measures, then the tallies.
+# A replication is reported as a row: these two, then the measures, the tallies and the gauges.
 CLOCK = 0
 FIRED = 1
 FIRST_MEASURE = 2
 
 
 def row_width(plan: Plan) -> int:
-    return FIRST_MEASURE + len(plan.graph.measure_names) + 2 * len(plan.probes)
+    return FIRST_MEASURE + len(plan.graph.measure_names) + plan.tally_count + len(plan.gauges)
 
 
 def measured(kind: MeasureKind, index: int, value: Callable[[Any], Any], s: Any) -> Any:

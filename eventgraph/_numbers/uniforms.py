@@ -8,6 +8,7 @@ from .kernel import MASK, grown
 
 INCREMENT = 0x9E3779B97F4A7C15
 TAKEN = -1
+OWN = "own"  # stands for a stream's name while draws follow a key
 SUBSTREAMS = 4096  # to a stream; more stations than that share some, and customers take turns
 
 
@@ -19,6 +20,11 @@ def mix(z: int) -> int:
 
 def stream_key(seed: int, replication: int, name: int) -> int:
     return mix(mix((seed + replication * INCREMENT) & MASK) ^ name)
+
+
+def own_key(owner: int, place: int) -> int:
+    """Of the stream that one entity has for one place in its code."""
+    return mix((owner + mix(place + 1)) & MASK)
 
 
 def uniform_at(counter: int, salt: int) -> float:

@@ -103,7 +103,7 @@ class _Dataflow:
         area = arguments[0] if store and isinstance(arguments[0], str) else None
         if area == "local" and store:
             self.local.add(store)
-        if operation == "give" or (area == "outgoing" and operation != "load"):
+        if operation in ("give", "follow") or (area == "outgoing" and operation != "load"):
             used |= reads
         elif operation == "length":
             reads |= {arguments[1].merged}
@@ -233,5 +233,5 @@ def _are_same(a: object, b: object) -> bool:
     """Whether two places are worked out alike."""
     if not (isinstance(a, Symbol) and isinstance(b, Symbol)):
         return a is b or (type(a) is type(b) and not isinstance(a, Symbol) and bool(a == b))
-    is_formula = a.operation == b.operation and a.operation not in ("uniform", "draw", "new")
+    is_formula = a.operation == b.operation and a.operation not in ("uniform", "own", "draw", "new")
     return a is b or (is_formula and all(map(_are_same, a.arguments, b.arguments)))

@@ -14,9 +14,11 @@ from .._numbers.dual import value_of
 from .._numbers.kernel import MASK
 from .._numbers.uniforms import (
     INCREMENT,
+    OWN,
     Coupling,
     Stream,
     extend_key,
+    own_key,
     stream_key,
     substream_of,
     substream_uniform,
@@ -63,6 +65,7 @@ class Streams:
         self._replication = replication
         self._added = added
         self._streams: dict[str, _Blocks] = {}
+        self._own = Stream()
         self.current = ""
         self.attributes: tuple[Any, ...] = ()
         self.coupling: Coupling | None = None
@@ -73,10 +76,16 @@ class Streams:
         if self.coupling is not None:
             own = self.attributes[: len(self.attributes) - self._added]
             return self.coupling.uniform(name_key(name) >> 1, attribute_key(own))
+        if name is OWN:
+            return self._own.uniform()
         if self._counts is not None:
             return self._from_substream(name, self._counts)
         blocks = self._streams.get(name) or self.named(name)
         return blocks.ready.pop() if blocks.ready else blocks.refill()
+
+    def follow(self, key: int, place: int) -> None:
+        self.current = OWN
+        self._own.restart(own_key(key, place))
 
     def _from_substream(self, name: str, counts: Counter[tuple[str, int]]) -> float:
         own = self.attributes[: len(self.attributes) - self._added]

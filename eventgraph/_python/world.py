@@ -44,7 +44,7 @@ class World:
         self.now = 0.0
         self.fired = self.counted = self.scheduled = self.instants = 0
         self.instant_began = self.last_counted = 0  # in events fired
-        self.tally: list[Any] = [0.0] * (2 * len(self.plan.probes))
+        self.tally: list[Any] = [0.0] * self.plan.tally_count
         self.checkpoint = 0  # no limit can be reached before this many events have fired
         self.tallied_until = self.stop.warmup
         self.streams = Streams(seed, replication, self.plan.added, self.stop.splits_streams)
@@ -127,6 +127,8 @@ class World:
         step.function(s, *attributes)
         if vertex.probes and s._counting:
             self._record(vertex, attributes)
+        if vertex.counter is not None:
+            self.tally[vertex.counter] += 1
         for link in vertex.links:
             streams.current, streams.attributes = link.stream, attributes
             if link.when is not None:
@@ -169,6 +171,8 @@ class World:
     def _take(self, link: Link, attributes: tuple[Any, ...]) -> None:
         s = self.s
         passed: tuple[Any, ...] = ()
+        if link.counter is not None:
+            self.tally[link.counter] += 1
         for step in link.attributes:
             self.doing = step
             passed += (step.function(s, *attributes),)
@@ -210,6 +214,7 @@ class World:
                 return
         elif self.plan.predicate is not None:
             self.doing, self.streams.current = self.plan.predicate, "until"
+            self.s._pending = len(self.events)
             if self.doing.function(self.s):
                 self.status = ENDED
                 return
@@ -266,7 +271,7 @@ class World:
         return float(value) if isinstance(value, _PLAIN) else _as_measure(value)
 
     def report(self, row: list[float], start: int) -> bool:
-        """Write the clock, the events fired, the measures and the tallies; or fail."""
+        """Write the clock, the events fired, the measures, tallies and gauges; or fail."""
         values = [self.now, self.fired]
         try:
             with self.streams.borrowed():  # so that looking at a measure does not change it
@@ -276,6 +281,8 @@ class World:
                     value = value_of(measured(kind, probe.index, function, self.s))
                     values += value.tolist() if isinstance(value, Tangent) else [_as_measure(value)]
             values += map(float, self.tally)
+            for self.doing in self.plan.gauges:
+                values.append(float(self.doing.function(self.s)))
         except Exception as error:
             self._fail(error)
             return False

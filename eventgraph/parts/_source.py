@@ -5,7 +5,8 @@ from typing import Any
 
 import eventgraph as eg
 
-from ._times import Function, Settings, Time, check_count
+from ._inputs import check_count
+from ._times import Function, Settings, Time
 
 
 def source(

@@ -15,7 +15,8 @@ import numpy as np
 
 import eventgraph as eg
 
-from ._times import Function, Settings, Time, check_count, names_entity
+from ._inputs import check_count
+from ._times import Function, Settings, Time, names_entity
 
 
 @dataclass(eq=False)

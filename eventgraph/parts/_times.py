@@ -84,9 +84,3 @@ def names_entity(role: str, function: Function) -> bool:
     if not arguments or needed not in ([], ["entity"]):
         raise eg.ModelError(f"{role} must take s, or s and entity: lambda s, entity: ...")
     return any(x.name == "entity" for x in arguments[1:])
-
-
-def check_count(name: str, value: Any, least: int) -> None:
-    """For a part's ``validate``."""
-    if not (value >= least and (value == math.inf or value % 1 == 0)):
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value}.")

@@ -90,6 +90,12 @@ class Lowering(Arithmetic, Storage):
     def _do_uniform(self, _: Symbol, stream: int) -> Value:
         return self.call_kernel(draws.uniform, [self._world, constant(stream)])
 
+    def _do_follow(self, _: Symbol, key: Symbol, place: Symbol | int) -> None:
+        self.call_kernel(draws.follow, [self._world, self._of(key, int), self._of(place, int)])
+
+    def _do_own(self, _: Symbol, stream: int) -> Value:
+        return self.call_kernel(draws.own_uniform, [self._world, constant(stream)])
+
     def _do_draw(self, _: Symbol, family: int, *numbers: Any) -> Value:
         values = [self._of(x, float) for x in numbers]
         return self.call_kernel(draws.noted, [self._world, constant(family), *values])

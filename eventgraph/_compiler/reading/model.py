@@ -171,6 +171,8 @@ class Reading:
         self._add(plan.predicate, "until", None, _give_truth)
         for probe in plan.probes:
             self._add_report(probe)
+        for gauge in plan.gauges:
+            self._add(gauge, "", None, _give_number)
         for vertex, searches in zip(plan.vertices, plan.searches, strict=True):
             for positions in searches:
                 self._add_search(vertex, positions)

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..._model.draws import Random
 from ..._model.views import Member
+from ..._numbers.uniforms import OWN
 from ..._numbers.watching import Sites
 from ..obstacles import Unsupported
 from ..types.symbols import BOOL, FLOAT, Symbol
@@ -13,7 +14,7 @@ from .interpreter import Interpreter
 from .views import view_of
 
 # What a rewritten graph reads of the run. The last three are the quadrature's weights.
-_FIELDS = ("now", "_warmup", "_horizon", "_counting", "_area", "_first", "_last")
+_FIELDS = ("now", "_pending", "_warmup", "_horizon", "_counting", "_area", "_first", "_last")
 
 
 class SymbolicState:
@@ -82,7 +83,11 @@ class SymbolicState:
             raise Unsupported("names a stream by a changing value", "give each stream a fixed name")
         name = self.stream if stream is None else f"named {stream}"
         number = self.streams.setdefault(name, len(self.streams))
-        return self.reader.routine.emit("uniform", number, types=FLOAT)
+        return self.reader.routine.emit("own" if name is OWN else "uniform", number, types=FLOAT)
+
+    def follow(self, key: Value, place: Value) -> None:
+        self.stream = OWN
+        self.reader.routine.emit("follow", key, place)
 
     def draw(self, family: int, a: Any, b: Any, value: Any) -> Symbol:
         return self.reader.routine.emit("draw", family, a, b, value, types=FLOAT)

@@ -4,6 +4,7 @@ import math
 
 from ..._numbers import variates
 from ..._numbers.kernel import inline
+from ..._numbers.uniforms import own_key
 from ..llvm.primitives import rare
 from .elementary import normal_quantile
 from .gamma import gamma_quantile
@@ -22,6 +23,18 @@ def uniform(w: CompiledWorld, stream: int) -> float:
         w.blueprint.refill(streams, stream)
     streams.left[stream] -= 1
     return streams.drawn(stream, UNIFORMS)
+
+
+@inline
+def follow(w: CompiledWorld, key: int, place: int) -> None:
+    w.own.restart(own_key(key, place))
+
+
+@inline
+def own_uniform(w: CompiledWorld, stream: int) -> float:
+    if model.WATCHED and w.coupled:
+        return w.coupling.uniform(w.streams.names[stream] >> 1, w.key)
+    return w.own.uniform()
 
 
 def noted(w: CompiledWorld, family: int, a: float, b: float, value: float) -> float:

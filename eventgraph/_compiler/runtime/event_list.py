@@ -90,6 +90,14 @@ class CompiledEventList:
     def length(self) -> int:
         return self.later.count + self.at_once.count
 
+    @inline
+    def count_pending(self) -> int:
+        """Unlike ``length``, it is also right while ``advance`` runs."""
+        count = self.length() - self.has_vacancy
+        for slot in range(self.slot_count):
+            count += self.slots[SLOT * slot + KEY] != NEVER
+        return count
+
     def pending(self, place: int) -> list[float]:
         """The record of each entry in the queue, and then of each that is due at once."""
         if place < self.later.count:

@@ -24,7 +24,7 @@ from ..._model.stopping import (
 )
 from ..._numbers.kernel import inline, move, rarely
 from ..._numbers.notes import Notes
-from ..._numbers.uniforms import Coupling
+from ..._numbers.uniforms import Coupling, Stream
 from ..llvm.primitives import as_reals, as_words, either, rare, unrolled, words_at
 from .cancel_index import NONE
 from .compaction import Compaction
@@ -154,6 +154,8 @@ class CompiledWorld:
     result: float  # of ``matches`` or ``level``
     reason: int  # for the last failure, if the compiler foresaw it; counted from 1
     streams: Final[CompiledStreams]
+    own: Final[Stream]  # that which draws follow, once a function has given them a key
+    pending: float  # how many events are, while the stop rule is tested
     splits: bool
     substreams: Substreams
     contested: list[int]
@@ -181,6 +183,7 @@ class CompiledWorld:
         self.streams = CompiledStreams(
             blueprint.stream_count, blueprint.stream_names, blueprint.stream_rows
         )
+        self.own = Stream()
         self.splits = blueprint.splits_streams
         if self.splits:
             self.substreams = Substreams(blueprint.stream_count, blueprint.stream_names)
@@ -413,6 +416,7 @@ def count(w: CompiledWorld, event: int) -> bool:
             w.status = ENDED
             return False
     elif model.HAS_PREDICATE:
+        w.pending = w.events.count_pending()
         if not model.test_predicate(w):
             w.status = FAILED
         return w.status == RUNNING

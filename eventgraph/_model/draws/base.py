@@ -12,11 +12,15 @@ from ..._numbers.quantiles import quantile
 from ..._numbers.straight_line import straight_line
 from .arguments import whole
 
+_KEYS = 2.0**52  # as many as there are uniform numbers
+
 
 class Source(Protocol):
     """An executor's supply of random numbers."""
 
     def uniform(self, stream: str | None) -> Any: ...
+
+    def follow(self, key: Any, place: Any) -> None: ...
 
 
 class _PartSource:
@@ -26,6 +30,9 @@ class _PartSource:
     def uniform(self, stream: Any) -> Any:
         is_fixed = isinstance(stream, str | int)  # or else it is None, or a symbol
         return self._source.uniform(f"{self._part}.{stream}" if is_fixed else stream)
+
+    def follow(self, key: Any, place: Any) -> None:
+        self._source.follow(key, place)
 
 
 class Base:
@@ -42,6 +49,19 @@ class Base:
             twin = self._parts[part] = copy.copy(self)
             Base.__init__(twin, _PartSource(self._source, part))
         return self._parts[part]
+
+    @straight_line
+    def _new_key(self, stream: str) -> Any:
+        """A whole number that stands for a family of streams. It is the next in a named stream."""
+        return apply(math.floor, self._source.uniform(stream) * _KEYS)
+
+    @straight_line
+    def _follow(self, key: Any, place: Any) -> None:
+        """Take this function's further draws from the start of the stream that the two fix.
+
+        No pair may be given twice in a run. A draw that names a stream keeps to that one.
+        """
+        self._source.follow(key, place)
 
     @straight_line
     def _uniform(self, stream: str | None) -> Any:

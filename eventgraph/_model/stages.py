@@ -1,0 +1,96 @@
+"""What ready parts, processes and resources tell of themselves, so that their flow can be checked.
+
+A *stage* is one of those. A *gauge* is a function of ``s`` that is read once, as a run ends. The
+executors only count the firings of some events and edges, and read the gauges. Unlike a measure,
+a count covers the warm-up too, and has no derivative.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+from .declarations import Edge, State
+
+Gauge = Callable[[State], float]
+Kind = Literal["source", "sink", "part", "process", "resource"]
+
+
+class Place(NamedTuple):
+    """Where entities can be while time passes."""
+
+    label: str
+    count: Gauge
+    next_event: str  # by which they go on
+    is_line: bool = False  # they wait for a server of this stage
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Entities come in by the event ``entry``, pass through ``places``, and go by ``exits``.
+
+    Attributes:
+        routes: Pairs of its events, such that an entity can go from the first to the second.
+        gauges: What else the checks ask. A station that holds its servers has ``"held"`` and
+            ``"servers"``. A resource has ``"stuck"`` and ``"abandoned"``.
+        idle: How many of its pending events are only there to repeat for ever, as the change of
+            shift is while nobody waits. They do not keep a run with no ``until`` going.
+    """
+
+    kind: Kind
+    entry: str | None = None
+    exits: tuple[str, ...] = ()
+    places: tuple[Place, ...] = ()
+    routes: tuple[tuple[str, str], ...] = ()
+    gauges: Mapping[str, Gauge] = field(default_factory=dict)
+    idle: Gauge | None = None
+
+    def renamed(self, name: Callable[[str], str], function: Callable[[Gauge], Gauge]) -> "Stage":
+        """As a graph that includes it sees it."""
+        return replace(
+            self,
+            entry=self.entry and name(self.entry),
+            exits=tuple(map(name, self.exits)),
+            places=tuple(
+                x._replace(count=function(x.count), next_event=name(x.next_event))
+                for x in self.places
+            ),
+            routes=tuple((name(a), name(b)) for a, b in self.routes),
+            gauges={role: function(x) for role, x in self.gauges.items()},
+            idle=self.idle and function(self.idle),
+        )
+
+
+class Census:
+    """What a run reports of its stages. Its columns end each row, in the order of ``columns``.
+
+    A column is named by an event, by an edge's position, or by a stage and a gauge's role or a
+    place's position.
+    """
+
+    def __init__(self, stages: Mapping[str, Stage], edges: Iterable[Edge]) -> None:
+        exits = [event for stage in stages.values() for event in stage.exits]
+        self.events = list(dict.fromkeys(exits))
+        self.events += [x.entry for x in stages.values() if x.kind == "sink" and x.entry]
+        # An edge with no condition is taken as often as its source fires.
+        self.edges = [
+            number
+            for number, edge in enumerate(edges if stages else ())
+            if carries_entity(edge) and edge.source in exits and callable(edge.when)
+        ]
+        self.gauges: dict[tuple[str, str | int], Gauge] = {}
+        for name, stage in stages.items():
+            self.gauges |= {(name, i): place.count for i, place in enumerate(stage.places)}
+            self.gauges |= {(name, role): gauge for role, gauge in stage.gauges.items()}
+        self.columns = [*self.events, *self.edges, *self.gauges]
+
+
+def carries_entity(edge: Edge) -> bool:
+    return "entity" in edge.attributes and not edge.cancels
+
+
+def total_of(gauges: Sequence[Callable[..., float]]) -> Callable[..., float]:
+    """Their sum, as a tree of calls. In a loop, the compiler would merge the types that they use."""
+    if len(gauges) == 1:
+        return gauges[0]
+    first, second = total_of(gauges[: len(gauges) // 2]), total_of(gauges[len(gauges) // 2 :])
+    return lambda s, *more: first(s, *more) + second(s, *more)
