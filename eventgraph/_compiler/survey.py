@@ -164,8 +164,9 @@ def survey(
 
 def check(graph: Graph) -> None:
     checks.check(graph)
-    survey(graph).check()
-    checks.warn_of_slips(graph)
+    found = survey(graph)
+    found.check()
+    checks.warn_of_slips(graph, found.may_change_state)
 
 
 def listed(obstacles: list[Obstacle]) -> str:

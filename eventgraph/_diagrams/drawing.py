@@ -88,6 +88,8 @@ def _join(diagram: Diagram, sheet: Sheet, ids: dict[str, str], t: str) -> None:
             table and f"<{table}>",
             style="dashed" if label.edge.cancels else None,
         )
+    for user, resource in sheet.uses:
+        diagram.edge(ids[user], ids[resource], "uses", style="dotted", fontcolor=_QUIET)
 
 
 def _vertex(vertex: VertexLabel, initial: list[Line]) -> str:
@@ -123,6 +125,8 @@ def _edge(label: EdgeLabel, headings: list[str], t: str) -> str | None:
         lines.append(Line("cancel all" if label.edge.cancels_all else "cancel"))
     if label.condition is not None:
         lines.append(Line(f"({label.condition})"))
+    if label.action:
+        lines.append(Line(label.action))
     if label.delay is not None:
         lines.append(Line(f"{t} = {label.delay}"))
     rows = [_row(text, _alignment(lines)) for text in _wrapped(lines)]

@@ -1,14 +1,22 @@
 """Every piece of text that shows a graph, whether it is then drawn, read out or exported."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._model.declarations import Edge
 from .._model.graph import Graph
 from .._model.names import Parameters, is_hidden
 from .._model.observations import VALUE, Histogram, Logging, Quantile
+from .._model.stories import Scene, Way
 from .formulas import Formula, Lengths, definitions
-from .outline import EdgeOutline, EventOutline, MeasureOutline, ObservationOutline, Outline
+from .outline import (
+    EdgeOutline,
+    EventOutline,
+    MeasureOutline,
+    ObservationOutline,
+    Outline,
+    resources_of,
+)
 from .rewrite.additions import Additions
 from .scopes import LocalNames
 from .syntax import Line, lines_of, unused_name
@@ -27,6 +35,11 @@ _MEASURED = {
     "total": "total",
     "rate": "total per unit time",
 }
+_OF_A_RESOURCE = {
+    "wait": "average time from a request until it is met",
+    "queue": "time average of the number waiting",
+    "utilisation": "time for which its units are busy, over the time for which they are on duty",
+}
 
 
 @dataclass(frozen=True)
@@ -36,6 +49,9 @@ class VertexLabel:
     priority: float = 0
     changes: tuple[Line, ...] = ()
     is_declared: bool = True  # an edge may name an event that is yet to come
+    process: str = ""  # that it is a scene of
+    title: str = ""  # as a scene
+    resources: tuple[str, ...] = ()  # that it requests
 
 
 @dataclass(frozen=True)
@@ -45,6 +61,8 @@ class EdgeLabel:
     delay: str | None
     attributes: tuple[tuple[str, Line], ...]
     each: str = ""  # as "each i in range(10)"
+    action: str = ""  # for a way of a process, as "wait for bed"
+    process: str = ""  # that it is a way of
 
 
 class Labels:
@@ -66,11 +84,23 @@ class Labels:
         self.initial = [
             Line(f"{name} = {value_text(x)}")
             for name, x in graph.state.items()
-            if not is_hidden(name) and not (ipa and name in ipa.variables)
+            if not is_hidden(name)
+            and not (ipa and name in ipa.variables)
+            and name.rpartition(".")[0] not in resources_of(graph)
         ]
         self.vertices = [*map(self._vertex, outline.events), *_undeclared(graph)]
-        self.edges = [self._edge(edge, number) for number, edge in enumerate(outline.edges)]
-        self.measures = [(m.measure.name, _measure_text(m)) for m in outline.measures]
+        self._shown_as = {k: x for story in graph.stories.values() for k, x in story.events.items()}
+        self.edges = [self._edge(edge, number) for number, edge in outline.edges.items()]
+        self.processes, self.resources = list(graph.stories), resources_of(graph)
+        for name, story in graph.stories.items():
+            self.vertices += (self._scene(name, scene, room) for scene in story.scenes)
+            self.edges += (self._way(name, way) for way in story.ways)
+        self.measures = [
+            (f"{name}.{measure}", text)
+            for name in self.resources
+            for measure, text in _OF_A_RESOURCE.items()
+        ]
+        self.measures += [(m.measure.name, _measure_text(m)) for m in outline.measures]
         self.measures += [(x.observation.name, _observation_text(x)) for x in outline.observations]
         # A long line has room to wrap in the key.
         self.definitions = [
@@ -107,7 +137,36 @@ class Labels:
         if self._added and not edge.edge.cancels and self._added.G not in edge.attributes:
             attributes.append((self._added.G, Line(self._added.passed(number), is_added=True)))
         each = " and ".join(f"each {name} in {items.text}" for name, items in edge.each.items())
-        return EdgeLabel(edge.edge, _text(edge.when), _text(edge.delay), tuple(attributes), each)
+        return EdgeLabel(
+            self._between_scenes(edge.edge),
+            _text(edge.when),
+            _text(edge.delay),
+            tuple(attributes),
+            each,
+        )
+
+    def _between_scenes(self, edge: Edge) -> Edge:
+        source, target = (self._shown_as.get(x, x) for x in (edge.source, edge.target))
+        return replace(edge, source=source, target=target)
+
+    def _scene(self, process: str, scene: Scene, room: Lengths) -> VertexLabel:
+        lines = (
+            scene.lines if len(scene.lines) <= room.lines else (*scene.lines[: room.lines - 1], "…")
+        )
+        parameters, changes = list(map(Line, scene.parameters)), list(map(Line, lines))
+        if self._added:
+            parameters.append(Line(self._added.G, is_added=True))
+            changes += self._added.observations(scene.event)
+        return VertexLabel(
+            scene.event, (*parameters,), 0, (*changes,), True, process, scene.title, scene.resources
+        )
+
+    def _way(self, process: str, way: Way) -> EdgeLabel:
+        attributes = [(name, Line(value)) for name, value in way.passing]
+        if self._added and way.delay:
+            attributes.append((self._added.G, Line(self._added.passed(None), is_added=True)))
+        edge = self._between_scenes(Edge(way.source, way.target, is_drawn=False))
+        return EdgeLabel(edge, way.condition, way.delay, tuple(attributes), "", way.action, process)
 
 
 def _undeclared(graph: Graph) -> Iterator[VertexLabel]:

@@ -22,6 +22,7 @@ def merged_edges(edges: Sequence[EdgeLabel]) -> Iterator[tuple[EdgeLabel, str | 
             edge.label,
             edge.cancels_all,
             label.each,
+            label.action,
             *edge.attributes,
             *forms,
         )

@@ -28,7 +28,7 @@ def to_networkx(labels: Labels) -> networkx.MultiDiGraph:
             kind="cancel all" if edge.cancels_all else "cancel" if edge.cancels else "schedule",
             condition=label.condition or "",
             each=label.each,
-            delay=label.delay or "",
+            delay=label.delay or label.action,
             attributes=", ".join(f"{name} = {value.text}" for name, value in label.attributes),
         )
     return network

@@ -47,7 +47,13 @@ class ObservationOutline:
     when: Formula | None
 
 
+def resources_of(graph: Graph) -> list[str]:
+    return [name for name, stage in graph.stages.items() if stage.kind == "resource"]
+
+
 class Outline:
+    """It leaves out processes, which tell their own stories, and the insides of resources."""
+
     def __init__(self, graph: Graph, room: Lengths) -> None:
         self.graph, self._room, changes = graph, room, Changes(graph.state)
         # An outer variable is a constant until some function is found to change it.
@@ -66,14 +72,28 @@ class Outline:
         def optional(given: object, event: str | None, is_test: bool = False) -> Formula | None:
             return None if given is None else at(event).value(given, is_test)
 
+        resources = resources_of(self.graph)
+        told = {
+            *self.graph.undrawn,
+            *(x for story in self.graph.stories.values() for x in story.events),
+        }
         self.events = [
             EventOutline(event, at(name).change(event._change))
             for name, event in self.graph.events.items()
+            if name not in told
         ]
-        self.edges = [self._edge(edge, at(edge.source)) for edge in self.graph.edges]
+        self.edges = {
+            number: self._edge(edge, at(edge.source))
+            for number, edge in enumerate(self.graph.edges)
+            if edge.is_drawn
+            and not (
+                edge.part in resources or (edge.starts_part and edge.target in self.graph.undrawn)
+            )
+        }
         self.measures = [
             MeasureOutline(x, at(x.at).value(x.value), optional(x.when, x.at, is_test=True))
             for x in self.graph.measures.values()
+            if x.name.rpartition(".")[0] not in resources
         ]
         self.observations = [
             ObservationOutline(
@@ -85,7 +105,7 @@ class Outline:
         ]
         self.formulas = [
             *(vertex.change for vertex in self.events),
-            *(formula for edge in self.edges for formula in edge.formulas),
+            *(formula for edge in self.edges.values() for formula in edge.formulas),
             *(x for measure in self.measures for x in (measure.value, measure.when) if x),
             *(x for seen in self.observations for x in (*seen.values.values(), seen.when) if x),
         ]

@@ -65,6 +65,7 @@ def _edge(label: EdgeLabel, t: str) -> str:
         delay = f"{t} = " if any(value.is_added for _, value in label.attributes) else ""
         action = f"schedule {edge.target} "
         action += "at once" if label.delay is None else f"after {delay}{label.delay}"
+        action = f"{label.action}: go to {edge.target}" if label.action else action
         action += f", passing {passed}" if passed else ""
     if label.each:
         return f"For {label.each}, {f'if {label.condition}, ' * bool(label.condition)}{action}."

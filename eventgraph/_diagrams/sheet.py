@@ -21,6 +21,7 @@ class Cluster:
     path: str
     title: str
     is_closed: bool = False
+    is_process: bool = False
     parameters: list[str] = field(default_factory=list)
     initial: list[Line] = field(default_factory=list)
     vertices: dict[str, VertexLabel] = field(default_factory=dict)  # by their flat names
@@ -41,11 +42,17 @@ class Sheet:
 
     def __init__(self, labels: Labels, closed: bool | str | Iterable[str]) -> None:
         self._names = names = labels.names
-        closed = _chosen(closed, list(names.parts))
+        self._process_of = {x.name: x.process for x in labels.vertices if x.process}
+        self._titles = {x.name: x.title for x in labels.vertices}
+        # A resource's insides are the library's, so it is always closed.
+        closed = [*_chosen(closed, [*names.parts, *labels.processes]), *labels.resources]
         self.whole = Cluster("", labels.title)
         self._frames = frames = {"": self.whole}
         for path, scope in names.parts.items():
             frames[path] = Cluster(path, scope.title, path in closed)
+            frames[names.part_of(path)].parts.append(frames[path])
+        for path in labels.processes:
+            frames[path] = Cluster(path, "Process", path in closed, is_process=True)
             frames[names.part_of(path)].parts.append(frames[path])
         for setting in labels.parameters:
             part = names.part_of(setting.partition(" = ")[0])
@@ -56,12 +63,24 @@ class Sheet:
             part = names.part_of(line.text.partition(" = ")[0])
             frames[part].initial.append(self._line(part, line))
 
-        self.edges = [self._edge(x) for x in labels.edges if self._is_drawn(x.edge)]
+        self.edges = [self._edge(x) for x in labels.edges if self._is_drawn(x)]
+        ways = {
+            (*self.ends(x.edge), x.condition, x.delay, x.action, x.attributes): x
+            for x in self.edges
+            if x.process
+        }
+        self.edges = [*(x for x in self.edges if not x.process), *ways.values()]
+        # An open process names its resources in its code. A closed one is joined to them.
+        closed_scenes = (x for x in labels.vertices if self._box(x.name) != x.name)
+        uses = (
+            (self._box(x.name), self._box(f"{y}.start")) for x in closed_scenes for y in x.resources
+        )
+        self.uses = [(user, used) for user, used in dict.fromkeys(uses) if user != used]
         joined = {end for label in self.edges for end in self.ends(label.edge)}
         for vertex in labels.vertices:
             is_idle = vertex.name == "run" and not vertex.changes and "run" not in joined
-            if not (is_idle and names.parts):
-                part = names.part_of(vertex.name)
+            if not (is_idle and len(frames) > 1):
+                part = self._frame_of(vertex.name)
                 frames[part].vertices[vertex.name] = self._vertex(part, vertex)
         events = [name for frame in frames.values() for name in frame.vertices]
         shut = [x.box for x in frames.values() if x.is_closed]
@@ -74,15 +93,28 @@ class Sheet:
 
     def ports(self, edge: Edge) -> str:
         """The events at which an edge leaves and enters closed parts."""
+        if not edge.is_drawn:  # a way of a process, whose label says what it does
+            return ""
         source, target = (
-            "" if box == event else event.removeprefix(box)
+            "" if box == event else self._port(box, event)
             for event, box in zip((edge.source, edge.target), self.ends(edge), strict=True)
         )
         return f"{source} → {target}".strip() if source or target else ""
 
+    def _port(self, box: str, event: str) -> str:
+        """A process's first event goes without saying."""
+        return (
+            ""
+            if self._frames[box[:-1]].is_process and self._titles[event] == "start"
+            else event.removeprefix(box)
+        )
+
+    def _frame_of(self, event: str) -> str:
+        return self._process_of.get(event) or self._names.part_of(event)
+
     def _box(self, event: str) -> str:
-        """The outermost closed part that it is in, or else the event itself."""
-        box, part = event, self._names.part_of(event)
+        """The outermost closed part or process that it is in, or else the event itself."""
+        box, part = event, self._frame_of(event)
         while part:
             box = self._frames[part].box if self._frames[part].is_closed else box
             part = self._names.part_of(part)
@@ -91,14 +123,20 @@ class Sheet:
     def _is_hidden(self, part: str) -> bool:
         return bool(part) and self._box(f"{part}.x") != f"{part}.x"
 
-    def _is_drawn(self, edge: Edge) -> bool:
+    def _is_drawn(self, label: EdgeLabel) -> bool:
         """A part's ``run`` needs no edge, any more than the graph's own."""
+        edge = label.edge
+        if label.process:
+            source, target = self.ends(edge)
+            return source != target or source == edge.source
         return not (edge.starts_part or self._is_hidden(edge.part))
 
     def _line(self, part: str, line: Line) -> Line:
         return line._replace(text=self._names.inside(part, line.text))
 
     def _vertex(self, part: str, vertex: VertexLabel) -> VertexLabel:
+        if vertex.process:
+            return replace(vertex, name=vertex.title)
         name = vertex.name.removeprefix(f"{part}.") if part else vertex.name
         return replace(
             vertex, name=name, changes=tuple(self._line(part, x) for x in vertex.changes)
@@ -106,6 +144,8 @@ class Sheet:
 
     def _edge(self, label: EdgeLabel) -> EdgeLabel:
         part, inside = label.edge.part, self._names.inside
+        if label.process and self._box(label.edge.source) != label.edge.source:
+            return replace(label, condition=None, attributes=())  # they are in its own variables
         return replace(
             label,
             condition=label.condition and inside(part, label.condition),

@@ -18,6 +18,7 @@ from .._model.values import as_number
 from .._results.estimates import Derivative, worst
 from .._results.results import Result
 from .._running.job import Job, prepare
+from .flows import warn_of_flow
 from .precision import MAX_REPLICATIONS, Precision, SampleSize, reach, sample_size
 from .quantile_derivatives import with_observations
 from .simulate import summarise, warn_of_gaps
@@ -111,6 +112,7 @@ def gradient_of(
 
     result = reach(goal, run, job.graph.name or "Differentiating")
     warn_of_gaps(result, job.graph)
+    warn_of_flow(result, job)
     for (measure, name), derivative in result._derivatives.items():
         if derivative.status == "biased":
             advice = " Check it with eg.sweep or eg.compare."

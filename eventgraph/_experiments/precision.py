@@ -138,6 +138,7 @@ def _joined(first: Result, second: Result) -> Result:
         events=first.events + second.events,
         interrupted=first.interrupted or second.interrupted,
         _values={name: Estimate(samples(name)) for name in first.measures},
+        flow=first.flow and second.flow and first.flow._with(second.flow),
     )
 
 

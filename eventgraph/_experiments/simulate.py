@@ -18,6 +18,7 @@ from .._results.results import Result
 from .._running.chunks import Chunk
 from .._running.job import Job, prepare
 from .._running.replications import Replicated, replicate
+from .flows import flow_of, warn_of_flow
 from .observed import with_observed
 from .precision import MAX_REPLICATIONS, REPLICATIONS, Precision, SampleSize, reach, sample_size
 from .stepping import traced
@@ -78,6 +79,7 @@ def values_of(job: Job, goal: SampleSize, workers: Any, is_traced: bool = False)
 
     result = reach(goal, run, job.graph.name or "Simulating")
     warn_of_gaps(result, job.graph)
+    warn_of_flow(result, job)
     return replace(result, trace=trace)
 
 
@@ -138,6 +140,7 @@ def summarise(done: Replicated, measures: tuple[str, ...] | None = None) -> Resu
         int(rows[:, FIRED].sum()),
         done.is_interrupted,
         values,
+        flow=flow_of(done),
     )
     return with_observed(result, done) if job.is_the_users else result
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from types import FunctionType
 from typing import Any
 
@@ -35,9 +35,14 @@ def check(graph: Graph) -> None:
     _check_late_binding(graph)
 
 
-def warn_of_slips(graph: Graph) -> None:
+def warn_of_slips(graph: Graph, changes_state: Callable[[object], bool]) -> None:
     _warn_of_repeated_edges(graph)
     _warn_of_unreachable_events(graph)
+    if any(stage.kind in ("source", "part") for stage in graph.stages.values()):
+        from .routes import Routes  # only such a graph need wait for networkx to load
+
+        for message in Routes(graph, changes_state).slips():
+            warn(message)
 
 
 def unknown_name(name: str, known: Collection[str]) -> str:

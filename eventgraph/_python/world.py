@@ -13,6 +13,7 @@ from .._model.names import is_hidden
 from .._model.plan import Link, Plan, Step, Vertex, fresh_copy
 from .._model.quadrature import Quadrature
 from .._model.stopping import ENDED, FAILED, ROUNDING, RUNNING, Stop, drifted
+from .._model.stories import whereabouts
 from .._model.tallies import measured
 from .._model.values import advice, as_float, shown
 from .._numbers.dual import Tangent, value_of
@@ -294,15 +295,18 @@ class World:
         problem = str(cause) if is_ours else explain(cause, self.plan.graph.state, self.params)
         event = self.plan.vertices[self.firing[3]].event
         own = event.parameters[: len(event.parameters) - self.plan.added]
-        values = dict(zip(own, self.firing[4], strict=False))
+        values = {k: x for k, x in zip(own, self.firing[4], strict=False) if k != "_instance"}
         names = [name for name in self.plan.own_variables if not is_hidden(name)]
         part = event.name.rpartition(".")[0] + "."
         names = [name for name in names if name.startswith(part)] or names
+        where = self.doing.where
+        if in_process := whereabouts(cause):
+            where, code, values = in_process
+            problem += f"\n    {code}"
         values |= {name: getattr(self.s, name, None) for name in names}
         listed = ", ".join(f"{name}={_SHORT.repr(value_of(x))}" for name, x in values.items())
         self.error = SimulationError(
-            f"At time {self.now:g}, in {self.doing.where}: {problem}"
-            + (listed and f"\nValues: {listed}")
+            f"At time {self.now:g}, in {where}: {problem}" + (listed and f"\nValues: {listed}")
         )
         self.error.__cause__ = cause
 

@@ -11,6 +11,7 @@ from .._model.names import Parameters, groups_of
 from .._model.observations import Histogram
 from . import plots
 from .estimates import Derivative, Estimate
+from .flows import Flow
 from .formulas import Formula, evaluate
 from .histograms import gathered, with_vectors
 from .json_values import plain
@@ -62,6 +63,7 @@ class Result(Tabular):
         left_out: The parameters that the default ``wrt`` passed over.
         trace: The events of replication 0, if they were asked for.
         logs: Each ``Log``, by name.
+        flow: How many entities came, left and are still inside, if it has parts or processes.
     """
 
     name: str
@@ -82,6 +84,7 @@ class Result(Tabular):
     _pools: Mapping[str, PooledObservations] = field(default_factory=dict)  # of each quantile
     # Each bin is a measure, and a histogram's own name gathers them.
     _histograms: Mapping[str, Histogram] = field(default_factory=dict)
+    flow: Flow | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "params", Parameters(self.params))
@@ -156,6 +159,7 @@ class Result(Tabular):
         return (
             {name: plain(getattr(self, name)) for name in settings}
             | logs
+            | ({"flow": self.flow.to_dict()} if self.flow else {})
             | {
                 "measures": {name: self[name].to_dict() | edges.get(name, {}) for name in measures},
                 "derivatives": {

@@ -244,7 +244,7 @@ def prepare(
     )
     found = job.recording().survey
     found.check()
-    warn_of_slips(graph)
+    warn_of_slips(graph, found.may_change_state)
     _check_steady(job.observations, found)
     for escape in found.escapes[:1]:
         warn(

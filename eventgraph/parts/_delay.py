@@ -29,4 +29,7 @@ def delay(time: Time, *, params: Mapping[str, Any] | None = None) -> eg.EventGra
 
     g.edge(enter, leave, delay=duration, passing={"entity": lambda s, entity: entity})
     g.time_average("present", lambda s: s.present)
+    g._be_a_stage(
+        "part", ("present", lambda s: s.present, "leave"), entry="enter", exits=("leave",)
+    )
     return g

@@ -20,6 +20,7 @@ def sink(since: Function | None = None) -> eg.EventGraph:
     def enter(s: eg.State, entity: Any) -> None: ...
 
     g.total("count", at=enter)
+    g._be_a_stage("sink", entry="enter")
     if since is not None:
         if not names_entity("since", since):
             raise eg.ModelError("since must read the entity: lambda s, entity: entity.arrived.")

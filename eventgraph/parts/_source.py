@@ -54,6 +54,7 @@ def source(
     g.edge(arrive, arrive, delay=next_gap)
     g.edge(arrive, leave, passing={"entity": entity}, each=members)
     g.total("count", at=leave)
+    g._be_a_stage("source", exits=("leave",))
 
     @g.validate
     def check(p: Any) -> None:

@@ -212,6 +212,8 @@ def station(
     if fails:
         _add_breakdowns(g, time["uptime"], time.get("repair"), ranks)
 
+    _describe_stage(g, holds, blocks, has_shifts)
+
     @g.validate
     def check(p: Any) -> None:
         for count in p.shifts if has_shifts else ():
@@ -224,6 +226,24 @@ def station(
             check_count("capacity", p.capacity, 1)
 
     return g
+
+
+def _describe_stage(g: eg.EventGraph, holds: bool, blocks: bool, has_shifts: bool) -> None:
+    """An entity that has left is somewhere else, even while it holds a server here."""
+    places: list[tuple[Any, ...]] = [
+        ("waiting", lambda s: len(s.line), "start", True),
+        ("in service", lambda s: s.busy - (s.held if holds else 0), "leave"),
+    ]
+    places += [("blocked outside", lambda s: len(s.outside), "start", True)] * blocks
+    most: Function = (lambda s: max(s.shifts)) if has_shifts else lambda s: s.servers
+    g._be_a_stage(
+        "part",
+        *places,
+        entry="enter",
+        exits=tuple(x for x in ("leave", "lose", "renege") if x in g.events),
+        routes=(("enter", "start"), ("start", "leave")),
+        gauges={"held": lambda s: s.held, "servers": most} if holds else {},
+    )
 
 
 def _nothing(s: eg.State) -> None: ...

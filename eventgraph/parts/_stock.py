@@ -65,6 +65,9 @@ def stock(level: float = 0, *, capacity: float | None = None) -> eg.EventGraph:
     if is_finite:
         g.total("spilled", lambda s: s.spill, at=put)
 
+    line = "waiting", lambda s: len(s.line), "leave"
+    g._be_a_stage("part", line, entry="enter", exits=("leave",))
+
     @g.validate
     def check(p: Any) -> None:
         if p.initial < 0 or (is_finite and p.initial > p.capacity):

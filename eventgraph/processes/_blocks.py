@@ -33,6 +33,7 @@ class Block:
     exit: "Goto | Branch | Stop | None" = None  # None if it raises
     requests: set[str] = field(default_factory=set)  # the resources that it may request
     releases: set[str] = field(default_factory=set)
+    title: str = ""  # for its event, if it begins one
 
     def following(self) -> list["Block"]:
         """The blocks that can come next in the same event."""
@@ -65,7 +66,7 @@ class Branch:
 
 @dataclass(eq=False)
 class Stop:
-    """The end of an event. Alone, it only moves on to code from another file."""
+    """The end of an event."""
 
     resume: Block | None
 
@@ -77,6 +78,13 @@ class Stop:
     def kept(self) -> set[str]:
         """The variables that edges read, once the event is over."""
         return set()
+
+
+@dataclass(eq=False)
+class Junction(Stop):
+    """The process goes straight on, in an event that others may lead to as well."""
+
+    title: str
 
 
 @dataclass(eq=False)

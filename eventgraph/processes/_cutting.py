@@ -12,7 +12,9 @@ from types import FunctionType
 from . import _loops, _resources, _slips
 from . import _syntax as syntax
 from ._blocks import ANY, Cut, Goto, Mark
-from ._frames import INSTANCE, STATE, Frame, Inner, Names
+from .._model.stories import INSTANCE
+from ._frames import STATE, Frame, Inner, Names
+from ._junctions import add_junctions
 from ._source import definition_of
 from ._syntax import assign, assign_field, call, field, has_yield, load
 from ._writing import Call, Finally, Handler, Loop, Surroundings, Try
@@ -40,6 +42,7 @@ def cut(function: FunctionType, surroundings: Surroundings) -> Cut:
     )
     for block in whole.blocks():
         block.requests |= cutter.requested_by_inner_functions
+    add_junctions(whole)
     return whole
 
 
@@ -217,6 +220,9 @@ class _Cutter(Yields):
         loop, ended = Loop(self.enclosure, self.frame, self.new_block()), self.new_block()
         with self.inside(loop):
             loop.again = self.block
+            loop.again.title = (
+                "loop" if isinstance(node, ast.While) else f"next {ast.unparse(node.target)}"
+            )
             if isinstance(node, ast.For):
                 target = self.frame.renamed(node.target)
                 shown = ast.Compare(target, [ast.In()], [items])

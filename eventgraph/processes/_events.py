@@ -14,7 +14,7 @@ from .._model.declarations import Event, State
 from .._model.stages import total_of
 from .._model.wrapping import wrapped
 from . import _instances, _plumbing
-from ._blocks import ANY, Block, Cut, Interruption, Mark, Start, Stop, Wait
+from ._blocks import ANY, Block, Cut, Interruption, Junction, Mark, Start, Stop, Wait
 from ._declaring import Process
 from ._forms import WAKING
 from ._instances import NOWHERE, Instance, Timer
@@ -70,6 +70,8 @@ class ProcessEvents:
         for stop in self._stops:
             if isinstance(stop, Mark):
                 name(stop.resume, f"after {stop.name}")
+            elif isinstance(stop, Junction):
+                name(stop.resume, stop.title)
         for entry in self._pieces.entries:
             name(None if entry in interrupted else entry, "goes on")
 

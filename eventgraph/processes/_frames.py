@@ -15,13 +15,13 @@ from types import CellType, FunctionType
 from typing import Any, NamedTuple, TypeVar
 
 from .._errors import ModelError
+from .._model.stories import INSTANCE, place_in_file
 from . import _syntax as syntax
-from ._source import place
 from ._syntax import load
 
 Node = TypeVar("Node", bound=ast.AST)
 
-STATE, INSTANCE = "#s", "#instance"  # the two parameters of every piece
+STATE = "#s"  # with INSTANCE, the parameters of every piece
 UNKNOWN = object()  # the value of an expression that is known only during a run
 UNDEFINED = object()  # that of a global that may yet be defined
 
@@ -176,7 +176,7 @@ class Frame:
             return UNDEFINED
 
     def where(self, node: ast.AST) -> str:
-        return place(self.file, getattr(node, "lineno", self.node.lineno))
+        return place_in_file(self.file, getattr(node, "lineno", self.node.lineno))
 
     def refusal(self, node: ast.AST, problem: str) -> ModelError:
         line = linecache.getline(self.file, getattr(node, "lineno", self.node.lineno)).strip()

@@ -33,9 +33,6 @@ class Instance(Awaitable):
         """``yield child.interrupt(cause)`` raises ``eg.Interrupt`` where the child is waiting."""
         raise Misuse("an interrupt needs yield, in a process: yield child.interrupt(cause).")
 
-    def _locals(self) -> dict[str, object]:
-        return {k: x for k, x in vars(self).items() if k.isidentifier() and k not in OWN_FIELDS}
-
     def __repr__(self) -> str:
         return f"<{type(self).__name__}>"
 

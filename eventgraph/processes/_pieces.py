@@ -12,11 +12,14 @@ from dataclasses import dataclass
 from types import CodeType, FunctionType
 from typing import Any
 
+import networkx as nx
+
 from .._model.declarations import State
 from . import _instances
 from . import _syntax as syntax
-from ._blocks import Block, Branch, Cut, Goto, Stop
-from ._frames import INSTANCE, STATE, Frame
+from ._blocks import Block, Branch, Cut, Goto, Junction, Stop
+from .._model.stories import INSTANCE
+from ._frames import STATE, Frame
 from ._instances import OWN_FIELDS, Instance
 from ._syntax import assign, call, load, names_read
 
@@ -38,15 +41,7 @@ class Pieces:
 
     def __init__(self, cut: Cut, wanted: Iterable[str]) -> None:
         self._names = names = cut.names
-        blocks = cut.blocks()
-        # A function has one file and one set of globals, so code from another starts a new event.
-        self._crossings = {
-            target: Stop(target)
-            for block in blocks
-            for target in block.following()
-            if target.frame.home != block.frame.home
-        }
-        stops = [*cut.stops(), *self._crossings.values()]
+        blocks, stops = cut.blocks(), cut.stops()
         self.entries = list(dict.fromkeys([cut.first, *(x for y in stops for x in y.entries)]))
         live = self._live(blocks)
         kept = {x for entry in self.entries for x in live[entry]} | names.captured | {*wanted}
@@ -79,7 +74,7 @@ class Pieces:
         return live
 
     def piece(self, entry: Block) -> Piece:
-        body = _Body(entry, self._crossings)
+        body = _Body(entry)
         function = self.function(entry.frame, body.statements())
         requests = {x for block in body.blocks for x in block.requests}
         releases = {x for block in body.blocks for x in block.releases}
@@ -137,31 +132,24 @@ class _Body:
     """Lays out a piece's blocks. One that only one other leads to is nested there. The rest follow
     in order, each under a test of which is to run, and in a loop if any leads back."""
 
-    def __init__(self, entry: Block, crossings: dict[Block, Stop]) -> None:
-        self._entry, self._crossings = entry, crossings
-        self.blocks: list[Block] = []
+    def __init__(self, entry: Block) -> None:
+        self._entry = entry
+        flow = nx.MultiDiGraph()
+        flow.add_node(entry)
+        found = [entry]
+        for block in found:
+            following = [entry] if self._goes_round(block) else block.following()
+            found += {x: None for x in following if x not in flow}
+            flow.add_edges_from((block, x) for x in following)
+        self.blocks: list[Block] = list(nx.dfs_postorder_nodes(flow, entry))[::-1]
         self.stops: list[Stop] = []
-        arrivals: dict[Block, int] = {}
+        labelled = {entry, *(catch.target for block in self.blocks for catch in block.catches)}
+        self._numbered = [x for x in self.blocks if x in labelled or flow.in_degree(x) > 1]
+        self._has_loop = not nx.is_directed_acyclic_graph(flow)
 
-        def visit(block: Block) -> None:
-            arrivals[block] = arrivals.get(block, 0) + 1
-            if arrivals[block] == 1:
-                for target in reversed(block.following()):
-                    if self._is_here(target):
-                        visit(target)
-                self.blocks.insert(0, block)
-
-        visit(entry)
-        handlers = {catch.target for block in self.blocks for catch in block.catches}
-        self._numbered = [x for x in self.blocks if arrivals[x] > 1 or x is entry or x in handlers]
-        self._has_loop = any(
-            self._is_here(target) and self.blocks.index(target) <= position
-            for position, block in enumerate(self.blocks)
-            for target in block.following()
-        )
-
-    def _is_here(self, block: Block) -> bool:
-        return block.frame.home == self._entry.frame.home
+    def _goes_round(self, block: Block) -> bool:
+        """A pass of a loop that does not wait needs no event of its own."""
+        return isinstance(block.exit, Junction) and block.exit.resume is self._entry
 
     def statements(self) -> list[ast.stmt]:
         body: list[ast.stmt] = []
@@ -182,6 +170,8 @@ class _Body:
                 onward = [
                     ast.copy_location(ast.If(test, self._going_to(yes), self._going_to(no)), test)
                 ]
+            case Junction() if self._goes_round(block):
+                onward = self._going_to(self._entry)
             case Stop() as stop:
                 onward = self._stopping(stop)
             case _:
@@ -197,8 +187,6 @@ class _Body:
         return [ast.copy_location(ast.Try(statements, handlers, onward, []), statements[0])]
 
     def _going_to(self, target: Block) -> list[ast.stmt]:
-        if not self._is_here(target):
-            return self._stopping(self._crossings[target])
         if target in self._numbered:
             return [assign(_AT, ast.Constant(self._numbered.index(target)))]
         return self._code(target)

@@ -5,10 +5,10 @@ import dis
 import functools
 import linecache
 from collections.abc import Iterator
-from pathlib import Path
 from types import CodeType, FunctionType
 
 from .._errors import ModelError
+from .._model.stories import place_in_file
 
 _SIGNS = ("BINARY_OP", "COMPARE_OP")
 
@@ -21,8 +21,9 @@ def definition_of(function: FunctionType) -> ast.FunctionDef:
     try:
         return _definition(code, code.co_filename)
     except (LookupError, SyntaxError):
+        where = place_in_file(code.co_filename, code.co_firstlineno)
         raise ModelError(
-            f"The source of {code.co_name!r}, at {place(code.co_filename, code.co_firstlineno)}, "
+            f"The source of {code.co_name!r}, at {where}, "
             "cannot be read, so it cannot be cut at its yields. Define it with def in a file or a "
             "notebook, and not through exec, a pipe or python -c. If its file has been edited "
             "since it was imported, import it again."
@@ -71,7 +72,3 @@ def _traits(code: CodeType) -> set[object]:
             elif x.opname.startswith("LOAD_") and type(x.argval) in (int, float):
                 traits.add(x.argval)
     return traits - {"AssertionError"}
-
-
-def place(file: str, line: int) -> str:
-    return f"line {line} of {Path(file).name}"

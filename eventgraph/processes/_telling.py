@@ -8,7 +8,7 @@ import networkx as nx
 
 from .._model.stages import Place, Stage
 from .._model.stories import Scene, Story, Way
-from ._blocks import ANY, Block, Branch, Goto, Interruption, Mark, Start, Stop, Wait
+from ._blocks import ANY, Block, Branch, Goto, Interruption, Junction, Mark, Start, Stop, Wait
 from ._events import ProcessEvents
 from ._text import text_of
 from ._yields import counter_at
@@ -64,7 +64,7 @@ def story_of(events: ProcessEvents, everyone: Sequence[ProcessEvents]) -> Story:
     drafts |= {event: _Draft(mark, True) for mark, event in events.marks.items()}
     entries = [events.cut.first]
     for stop in events.cut.stops():
-        if isinstance(stop, Wait | Mark):
+        if isinstance(stop, Wait | Mark | Junction):
             entries += (x for x in stop.entries if x in events.names)
         if isinstance(stop, Mark) and stop.resume:
             mark = events.marks[stop.name]
@@ -203,6 +203,13 @@ class _SceneWriter:
         no = self._following(branch.no, tests if is_loop else [*tests, fails], has_more)
         if is_loop:
             return _indented(f"{branch.loop} {text}:", yes) + no
+        if (
+            yes
+            and no
+            and no[0].startswith("if ")
+            and all(x.startswith((" ", "el")) for x in no[1:])
+        ):
+            return [*_indented(f"if {self._text(holds)}:", yes), f"el{no[0]}", *no[1:]]
         otherwise = "else:" if yes else f"if {self._text(fails)}:"
         return _indented(f"if {self._text(holds)}:", yes) + _indented(otherwise, no)
 
@@ -214,10 +221,14 @@ class _SceneWriter:
             case Mark(name=mark):
                 ways.append(Way(self._event, events.marks[mark], condition))
                 return [f"→ {mark}"] * has_more
+            case Junction(resume=Block() as resume):
+                ways.append(Way(self._event, events.names[resume], condition))
+                return [f"→ {stop.title}"] * has_more
             case Wait(resume=Block() as resume):
                 delay = stop.delay and self._text(stop.delay)
-                action = "" if delay else f"wait for {self._text(stop.shown)}"
-                action = action.replace("wait for wait_until(lambda: ", "wait until (", 1)
+                is_turn = stop.title.startswith("got ")
+                awaited = stop.title.removeprefix("got ") if is_turn else self._text(stop.shown)
+                action = "" if delay else f"wait for {awaited}".replace("for until(", "until (")
                 ways.append(Way(self._event, events.names[resume], condition, delay, action))
                 if stop.interrupted in events.names:
                     ways.append(

@@ -4,13 +4,14 @@ import ast
 import copy
 from typing import Any
 
+from .._diagrams import syntax
 from ._frames import STATE, Names
 
-_FORMS = ("timeout", "wait_until", "Interrupt")  # shown without their `eg.`
+_FORMS = ("timeout", "Interrupt")  # shown without their `eg.`
 
 
 def text_of(names: Names, node: ast.AST) -> str:
-    return ast.unparse(ast.fix_missing_locations(_Plain(names).visit(copy.deepcopy(node))))
+    return syntax.text_of(_Plain(names).visit(copy.deepcopy(node)))
 
 
 class _Plain(ast.NodeTransformer):
@@ -31,10 +32,11 @@ class _Plain(ast.NodeTransformer):
             case ast.Attribute(ast.Name(owner), name) if owner == STATE:
                 is_taken = any(x.endswith(f".{name}") for x in self._names.variables)
                 return ast.Name(f"s.{name}" if is_taken else name)
+            case ast.Call(ast.Attribute(attr="wait_until") | ast.Name("wait_until"), [condition]):
+                test = condition.body if isinstance(condition, ast.Lambda) else condition
+                return ast.Call(ast.Name("until"), [self.visit(test)], [])
             case ast.Attribute(ast.Name(), name) if name in _FORMS:
                 return ast.Name(name)
             case ast.FunctionDef() | ast.ExceptHandler() | ast.MatchAs() if node.name:
                 node.name = self._shown(node.name)
-            case ast.Constant(float(number)):
-                return ast.Name(f"{number:.10g}")
         return self.generic_visit(node)

@@ -17,7 +17,8 @@ from . import _forms as forms
 from . import _instances, _resources, _slips
 from . import _syntax as syntax
 from ._blocks import ANY, Block, Branch, Catch, Goto, Statement, Stop
-from ._frames import INSTANCE, STATE, UNDEFINED, Frame, Names, Node
+from .._model.stories import INSTANCE
+from ._frames import STATE, UNDEFINED, Frame, Names, Node
 from ._resources import Resource
 from ._syntax import assign, assign_field, call, load
 from ._text import text_of

@@ -14,7 +14,8 @@ from . import _instances, _resources, _slips
 from . import _syntax as syntax
 from ._blocks import ANY, Goto, Interruption, Mark, Wait
 from ._calling import Calling
-from ._frames import INSTANCE, STATE, UNDEFINED, UNKNOWN, Inner
+from .._model.stories import INSTANCE
+from ._frames import STATE, UNDEFINED, UNKNOWN, Inner
 from ._syntax import assign, assign_field, call, field, has_yield, load
 from ._writing import Call
 
@@ -163,12 +164,16 @@ class Yields(Calling):
         if isinstance(given, ast.Call) and self.frame.value_of(given.func) is forms.timeout:
             wait.delay = self._argument(given, "delay")
             self.add(assign_field(STATE, "_delay", self._duration(wait.delay, given)), given)
-            wait.title, wait.label = f"after {self._subject(wait.delay)}", self.text(given)
+            subject, text = self._subject(wait.delay), self.text(wait.delay)
+            wait.title = f"after {subject}"
+            wait.label = f"timeout({text if len(text) <= _LONGEST_NAME else f'{subject} ...'})"
         else:
             wait.ready, subject = self._leaves(given, wait)
             is_turn = len(wait.watched) == 1 and wait.watched[0] in self.resource_in
             wait.title = f"got {subject}" if is_turn and not wait.is_polled else subject
             wait.label = f"waiting for {subject}"
+            if wait.is_polled:
+                wait.title, wait.label = f"when {subject}", f"waiting until {subject}"
             if self.can_be_interrupted() or wait.is_polled:
                 wait.is_blocking = False
             else:

@@ -67,7 +67,8 @@ class Arithmetic(TapedTangents):
             return self._on_tape(function, operands)
         if symbol in self._variates:
             family, a, _, u = operands
-            arguments = [self._world, constant(u.arguments[0]), self._of(a, float), self._of(u)]
+            stream = u.arguments[0] if u.operation == "uniform" else draws.NO_BLOCK
+            arguments = [self._world, constant(stream), self._of(a, float), self._of(u)]
             return self.call_kernel(draws.FROM_BLOCKS[family][0], arguments)
         if function in COMPARISONS:
             return self._comparison(function, *operands)
@@ -182,7 +183,7 @@ def variates_in(routine: Routine) -> Iterator[Symbol]:
     for block in routine.reachable():
         drawn = None
         for symbol in block.statements:
-            if symbol.operation == "uniform":
+            if symbol.operation in ("uniform", "own"):
                 drawn = symbol
             elif symbol.operation is variates.quantile:
                 family, *_, u = symbol.arguments

@@ -6,10 +6,12 @@ from ..._numbers import variates
 from ..._numbers.kernel import inline
 from ..._numbers.uniforms import own_key
 from ..llvm.primitives import rare
-from .elementary import normal_quantile
+from .elementary import logarithm, normal_quantile
 from .gamma import gamma_quantile
 from .streams import EXPONENTIALS, NORMALS, UNIFORMS
 from .world import CompiledWorld, model
+
+NO_BLOCK = -1  # in place of a stream's number, for a draw that follows a key
 
 
 @inline
@@ -42,9 +44,11 @@ def noted(w: CompiledWorld, family: int, a: float, b: float, value: float) -> fl
 
 
 @inline
-def _is_apart(w: CompiledWorld) -> bool:
+def _is_apart(w: CompiledWorld, stream: int) -> bool:
     """Whether its numbers come from elsewhere than the streams' blocks."""
-    return (model.WATCHED and w.coupled) or (model.MAY_SPLIT and rare(w.splits))
+    return (
+        stream == NO_BLOCK or (model.WATCHED and w.coupled) or (model.MAY_SPLIT and rare(w.splits))
+    )
 
 
 # Each of these is ``variates.quantile`` for one family, of the number ``u`` that was drawn last.
@@ -57,14 +61,14 @@ def _uniform(w: CompiledWorld, stream: int, a: float, u: float) -> float:
 
 @inline
 def _exponential(w: CompiledWorld, stream: int, a: float, u: float) -> float:
-    if _is_apart(w):
-        return -math.log(1.0 - u)
+    if _is_apart(w, stream):
+        return -logarithm(1.0 - u)
     return w.streams.drawn(stream, EXPONENTIALS)
 
 
 @inline
 def _normal(w: CompiledWorld, stream: int, a: float, u: float) -> float:
-    if _is_apart(w):
+    if _is_apart(w, stream):
         return normal_quantile(u)
     return w.streams.drawn(stream, NORMALS)
 

@@ -25,7 +25,8 @@ class Additions:
         self._measures = [x for x in outline.measures if x.measure.name in ipa.accumulators]
         self._lanes = [Lane._make(lane).label for lane in ipa.lanes]
         self._theta = theta_of(ipa)
-        self._running = running_graph(outline.graph)
+        # The formulas of a process's events would be in names that its author never wrote.
+        self._running = None if outline.graph.stories else running_graph(outline.graph)
 
     def initial_values(self) -> list[str]:
         return [f"{name} = 0" for name in (*self._accumulators.values(), self.G)]
@@ -40,11 +41,20 @@ class Additions:
                 lines += self._observation(measure)
         return lines_of(_ending_with(vertex.change.shown, list(map(added, lines))))
 
-    def passed(self, edge: int) -> str:
-        """G + dt/dθ."""
-        if not callable(self._outline.graph.edges[edge].delay):
+    def observations(self, event: str) -> list[Line]:
+        """What the measures at an event of a process add to each A."""
+        measures = (x for x in self._measures if x.measure.at == event)
+        return [Line(text, is_added=True) for x in measures for text in self._observation(x)]
+
+    def passed(self, edge: int | None) -> str:
+        """G + dt/dθ, for the edge at this position, or for a timeout of a process."""
+        if edge is not None and not callable(self._outline.graph.edges[edge].delay):
             return self.G
-        found = self._worked_out(lambda running: running.passed(edge, self._t))
+        found = (
+            None
+            if edge is None
+            else self._worked_out(lambda running: running.passed(edge, self._t))
+        )
         return f"{self.G} + d{self._t}/dθ" if found is None else str(found)
 
     def derivatives(self) -> Iterator[tuple[str, str]]:
@@ -54,7 +64,8 @@ class Additions:
 
     def notes(self, shown: str) -> Iterator[str]:
         """What the symbols in the text ``shown`` mean, and when the derivatives can be trusted."""
-        lanes, kinds = self._lanes, {measure.measure.kind for measure in self._measures}
+        measures = self._outline.graph.measures
+        lanes, kinds = self._lanes, {measures[name].kind for name in self._accumulators}
         listed = ", ".join(lanes if len(lanes) <= _MOST_LANES else (*lanes[:3], "…", lanes[-1]))
         theta = self._theta or f"({listed})"
         yield f"θ = {theta}, and {self.G} is the derivative of an event's time by θ."

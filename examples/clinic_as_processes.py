@@ -1,0 +1,43 @@
+"""The clinic of clinic.py, as processes. The nurse's break is a request that outranks patients."""
+
+import math
+
+import eventgraph as eg
+
+g = eg.EventGraph("Clinic", {"gap": 5.0, "consult": 6.0, "consult_sd": 1.0, "break_for": 15.0})
+nurse = g.resource("nurse")
+
+
+@g.process
+def patient(s):
+    came, variance = s.now, math.log(1 + (s.consult_sd / s.consult) ** 2)
+    with nurse.request(priority=s.random.integers(1, 6)) as turn:
+        yield turn | eg.timeout(s.random.integers(5, 51))
+        if turn.granted:
+            yield eg.mark("seen")
+            yield eg.timeout(s.consult * s.random.lognormal(-variance / 2, math.sqrt(variance)))
+
+
+@g.process
+def breaks(s):
+    while True:
+        yield eg.timeout(120)
+        with nurse.request(priority=-1) as turn:
+            yield turn
+            yield eg.timeout(s.break_for)
+
+
+@g.process
+def run(s):
+    yield breaks.start()
+    while True:
+        yield patient.start()
+        yield eg.timeout(s.random.exponential(s.gap))
+
+
+g.average("wait", lambda s, came: s.now - came, at=patient["seen"])
+g.total("reneged", at=patient["end"], when=lambda s, turn: not turn.granted)
+
+RUN = {"until": 3 * 24 * 60, "warmup": 24 * 60}
+if __name__ == "__main__":
+    print(eg.gradient(g, seed=1, **RUN))
