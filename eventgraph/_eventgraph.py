@@ -94,5 +94,10 @@ class EventGraph(Builder):
             return None
         return str(draw(Labels(graph_of(self), IN_A_DIAGRAM)).pipe("svg", encoding="utf-8"))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Its processes travel as events and edges, since their source would not come with them."""
+        graph = graph_of(self, is_open=True) if self._graph.outstanding else self._graph
+        return vars(self) | {"_graph": graph}
+
     def __repr__(self) -> str:
         return f"<EventGraph {self.name!r}: {', '.join(self._graph.events) or 'no events'}>"

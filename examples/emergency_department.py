@@ -24,7 +24,7 @@ def see(s, staff, mean, sd, priority=0):
 
 @g.process
 def patient(s):
-    came, priority = s.now, 1 + s.random.choice(5, p=[0.1, 0.2, 0.4, 0.2, 0.1])  # noqa: F841
+    came, priority = s.now, 1 + s.random.choice(5, p=[0.1, 0.2, 0.4, 0.2, 0.1])
     yield from see(s, triage, s.assess, 5)
     if priority < 5:
         with cubicle.request(priority) as room:

@@ -20,7 +20,7 @@ class FlowChecks:
     def __init__(self, job: Job, flow: Flow) -> None:
         self._job, self._flow, self._counts = job, flow, flow._counts
         self._stages = job.original.stages
-        self._routes = Routes(job.original, job.survey.may_change_state)
+        self._routes = Routes(job.original, job.recording().survey.may_change_state)
         self._regions = self._routes.holding_regions()
 
     def findings(self) -> Iterator[str]:
@@ -139,9 +139,9 @@ class FlowChecks:
 
     def _means(self) -> list[tuple[str, str]]:
         """Each with its event. The user's own come first, and then the last of the parts'."""
-        averages = [x for x in self._job.original.measures.values() if x.kind == "average"]
-        others = [x for x in self._job.observations if not isinstance(x, Logging)]
-        means = [(x.name, x.at) for x in (*averages, *others)[::-1] if x.at]
+        sites = {k: x.at for k, x in self._job.original.measures.items() if x.kind == "average"}
+        sites |= {x.name: x.at for x in self._job.observations if not isinstance(x, Logging)}
+        means = [(name, event) for name, event in reversed(sites.items()) if event]
         return sorted(means, key=lambda mean: self._routes.stage_of(mean[0]) is not None)
 
 

@@ -97,8 +97,8 @@ class Routes:
         graph = self._graph
         if self._network.out_degree(event) or self._may_keep_entities(event):
             return False
-        watchers = [*graph.measures.items(), *graph.observations.items()]
-        is_measured = any(x.at == event and self.stage_of(k) is None for k, x in watchers)
+        watched = {k: x.at for k, x in (graph.measures | graph.observations).items()}
+        is_measured = any(at == event and self.stage_of(k) is None for k, at in watched.items())
         others = (
             x for x in self._edges[event].values() if x.is_drawn and x.part not in graph.stages
         )

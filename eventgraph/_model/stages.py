@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 from .declarations import Edge, State
 
 Gauge = Callable[[State], float]
+Column = str | int | tuple[str, str | int]
 Kind = Literal["source", "sink", "part", "process", "resource"]
 
 
@@ -19,7 +20,7 @@ class Place(NamedTuple):
     """Where entities can be while time passes."""
 
     label: str
-    count: Gauge
+    gauge: Gauge  # of how many are there
     next_event: str  # by which they go on
     is_line: bool = False  # they wait for a server of this stage
 
@@ -51,7 +52,7 @@ class Stage:
             entry=self.entry and name(self.entry),
             exits=tuple(map(name, self.exits)),
             places=tuple(
-                x._replace(count=function(x.count), next_event=name(x.next_event))
+                x._replace(gauge=function(x.gauge), next_event=name(x.next_event))
                 for x in self.places
             ),
             routes=tuple((name(a), name(b)) for a, b in self.routes),
@@ -79,9 +80,9 @@ class Census:
         ]
         self.gauges: dict[tuple[str, str | int], Gauge] = {}
         for name, stage in stages.items():
-            self.gauges |= {(name, i): place.count for i, place in enumerate(stage.places)}
+            self.gauges |= {(name, i): place.gauge for i, place in enumerate(stage.places)}
             self.gauges |= {(name, role): gauge for role, gauge in stage.gauges.items()}
-        self.columns = [*self.events, *self.edges, *self.gauges]
+        self.columns: list[Column] = [*self.events, *self.edges, *self.gauges]
 
 
 def carries_entity(edge: Edge) -> bool:

@@ -46,7 +46,8 @@ def check_arguments(where: str, given: object, known: Sequence[str]) -> None:
     for argument in (arguments or [])[1:]:
         is_needed = argument.default is argument.empty and "VAR" not in argument.kind.name
         if is_needed and argument.name not in known:
-            have = f"its event's parameters are {', '.join(known)}" if known else "there are none"
+            listed = ", ".join(name for name in known if name != "_instance")
+            have = f"its event's parameters are {listed}" if listed else "there are none"
             raise ModelError(
                 f"In {where}, {argument.name!r} is not an event parameter: {have}. Read "
                 f"the state and the graph's parameters through s, as s.{argument.name}."

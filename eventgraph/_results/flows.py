@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._model.stages import Column
 from .tables import Table, Tabular
-
-Column = str | int | tuple[str, str | int]  # as a `Census` names them
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 import eventgraph as eg
+from eventgraph.processes import Process
 
 from ._times import Function, names_entity
 
@@ -31,7 +32,8 @@ End = Included | eg.Event
 def connect(g: eg.EventGraph, *chain: End, when: Function | None = None) -> None:
     """Send each entity that leaves one part into the next.
 
-    An event with the parameter ``entity`` can stand for a part, as ``desk["renege"]`` does.
+    An event with the parameter ``entity`` can stand for a part, as ``desk["renege"]`` does. So can
+    a process with that argument: an entity starts it, and leaves at its end.
     ``when`` is the condition of each edge.
     """
     _check_graph(g)
@@ -132,6 +134,8 @@ def _events(end: End) -> Mapping[str, eg.Event]:
 def _port(end: End, name: str) -> eg.Event:
     if isinstance(end, eg.EventGraph) or not hasattr(end, "name"):
         raise eg.ModelError(f"Expected a part, as g.include returns, or an event; not {end!r}.")
+    if isinstance(end, Process) and name == "leave":
+        end = end["end"]
     event = end if isinstance(end, eg.Event) else end[name]
     if "entity" not in event.parameters:
         raise eg.ModelError(f"The event {event.name!r} has no parameter 'entity'. Use g.edge.")

@@ -65,7 +65,8 @@ class Calling(Writer):
             return None
         callee, arguments = self.frame.value_of(node.func), node.args
         if isinstance(callee, MethodType):
-            callee, arguments = callee.__func__, [self.names.constant(callee.__self__), *arguments]
+            arguments = [self.names.constant(callee.__self__), *arguments]
+            callee = callee.__func__
         if isinstance(callee, Inner):
             frame = Frame(self.names, callee.node, callee.frame.function, callee.frame)
             signature = _signature(callee.node.args, callee.frame.renamed)

@@ -7,12 +7,13 @@ would take it apart: an ``if`` becomes a branch, and a ``finally`` is copied to 
 import ast
 import copy
 import itertools
+from collections.abc import Callable
 from types import FunctionType
 
+from .._model.stories import INSTANCE
 from . import _loops, _resources, _slips
 from . import _syntax as syntax
 from ._blocks import ANY, Cut, Goto, Mark
-from .._model.stories import INSTANCE
 from ._frames import STATE, Frame, Inner, Names
 from ._junctions import add_junctions
 from ._source import definition_of
@@ -24,7 +25,8 @@ from ._yields import Yields
 _LISTED = (reversed, itertools.product, itertools.combinations, itertools.permutations)
 
 
-def cut(function: FunctionType, surroundings: Surroundings) -> Cut:
+def cut(function: Callable[..., object], surroundings: Surroundings) -> Cut:
+    assert isinstance(function, FunctionType)
     names = Names()
     frame = Frame(names, definition_of(function), function)
     state, *parameters = syntax.parameters_of(frame.node.args)
@@ -240,7 +242,9 @@ class _Cutter(Yields):
 
     def _cursor(self, items: ast.expr) -> ast.expr:
         """Compiled code can keep what ``enumerate`` and ``zip`` are given, but not what they give."""
-        if isinstance(items, ast.Call) and items.args:
+        if any(syntax.is_method_call(items, view) for view in ("items", "keys", "values")):
+            items = self.calling(list, items)
+        elif isinstance(items, ast.Call) and items.args:
             function, (first, *others) = self.frame.value_of(items.func), items.args
             is_plain = not any(isinstance(x, ast.Starred) for x in items.args)
             if function is enumerate and is_plain:

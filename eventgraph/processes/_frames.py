@@ -240,7 +240,7 @@ class _Renamer(ast.NodeTransformer):
         self.generic_visit(node)  # its defaults and decorators, which are outside it
         self._inner.append(own)
         self._functions += 1
-        node.body = list(map(self.visit, body)) if isinstance(body, list) else self.visit(body)  # type: ignore[assignment]
+        node.body = list(map(self.visit, body)) if isinstance(body, list) else self.visit(body)
         self._functions -= 1
         self._inner.pop()
         return node

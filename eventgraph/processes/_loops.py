@@ -76,4 +76,6 @@ class Zipped(Cursor):
 def cursor(items: Iterable[Any]) -> Cursor:
     if isinstance(items, (list, tuple, range, str, deque, np.ndarray)):
         return _ByIndex(items)  # type: ignore[arg-type]
+    if isinstance(items, Iterator):
+        return _ByIterator(items)
     return _ByIndex(list(items)) if isinstance(items, Sized) else _ByIterator(iter(items))

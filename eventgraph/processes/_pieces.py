@@ -15,10 +15,10 @@ from typing import Any
 import networkx as nx
 
 from .._model.declarations import State
+from .._model.stories import INSTANCE
 from . import _instances
 from . import _syntax as syntax
 from ._blocks import Block, Branch, Cut, Goto, Junction, Stop
-from .._model.stories import INSTANCE
 from ._frames import STATE, Frame
 from ._instances import OWN_FIELDS, Instance
 from ._syntax import assign, call, load, names_read

@@ -135,7 +135,7 @@ def add_uses(
     g: Builder, event: str, requests: set[str], releases: set[str], preempts: Mapping[str, bool]
 ) -> None:
     """Units that are freed go to the line only behind whatever is already due. So a process that
-    releases a resource and requests it again, or one that comes at that instant, competes for it."""
+    releases a resource and asks again, or one that comes at that instant, competes for it."""
 
     def add(name: str) -> None:
         if name in requests:

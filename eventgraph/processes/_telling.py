@@ -1,4 +1,4 @@
-"""What a process tells the rest of the library: its story, for diagrams, and its stage, for flows."""
+"""What a process tells of itself: its story, for diagrams, and its stage, for the flow."""
 
 import ast
 from collections.abc import Iterator, Sequence
@@ -69,7 +69,7 @@ def story_of(events: ProcessEvents, everyone: Sequence[ProcessEvents]) -> Story:
         if isinstance(stop, Mark) and stop.resume:
             mark = events.marks[stop.name]
             drafts[mark].ways.append(Way(mark, events.names[stop.resume]))
-    shown = {event: process.name for event in events.names.values()}
+    shown = dict.fromkeys(events.names.values(), process.name)
     for entry in entries:
         event = events.names[entry]
         draft = drafts.setdefault(event, _Draft(event.removeprefix(prefix), False))
@@ -216,7 +216,7 @@ class _SceneWriter:
     def _stop(self, stop: Stop, tests: list[ast.expr], has_more: bool) -> list[str]:
         events, ways = self._events, self._draft.ways
         test = ast.BoolOp(ast.And(), tests) if tests[1:] else next(iter(tests), None)
-        condition = test and self._text(test)
+        condition = self._text(test) if test else None
         match stop:
             case Mark(name=mark):
                 ways.append(Way(self._event, events.marks[mark], condition))
@@ -225,7 +225,7 @@ class _SceneWriter:
                 ways.append(Way(self._event, events.names[resume], condition))
                 return [f"→ {stop.title}"] * has_more
             case Wait(resume=Block() as resume):
-                delay = stop.delay and self._text(stop.delay)
+                delay = self._text(stop.delay) if stop.delay else None
                 is_turn = stop.title.startswith("got ")
                 awaited = stop.title.removeprefix("got ") if is_turn else self._text(stop.shown)
                 action = "" if delay else f"wait for {awaited}".replace("for until(", "until (")
@@ -246,10 +246,8 @@ class _SceneWriter:
                 ways.append(Way("", target, condition, None, "start", passing))
             case Interruption(process=named):
                 others = (x for x in self._everyone if not named or x.process.name == named)
-                for target in (place.interrupted for x in others for place in x.places):
-                    ways += (
-                        [Way("", target, condition, None, self._text(stop.shown))] if target else []
-                    )
+                handlers = filter(None, (place.interrupted for x in others for place in x.places))
+                ways += (Way("", x, condition, None, self._text(stop.shown)) for x in handlers)
         assert stop.resume is not None
         return self._following(stop.resume, tests, has_more)
 

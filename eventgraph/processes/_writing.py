@@ -13,11 +13,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._model.declarations import Event
+from .._model.stories import INSTANCE
 from . import _forms as forms
 from . import _instances, _resources, _slips
 from . import _syntax as syntax
 from ._blocks import ANY, Block, Branch, Catch, Goto, Statement, Stop
-from .._model.stories import INSTANCE
 from ._frames import STATE, UNDEFINED, Frame, Names, Node
 from ._resources import Resource
 from ._syntax import assign, assign_field, call, load

@@ -9,12 +9,12 @@ from typing import Any
 from .._bytecode.scope import free_values
 from .._errors import warn
 from .._model.declarations import Event
+from .._model.stories import INSTANCE
 from . import _forms as forms
 from . import _instances, _resources, _slips
 from . import _syntax as syntax
 from ._blocks import ANY, Goto, Interruption, Mark, Wait
 from ._calling import Calling
-from .._model.stories import INSTANCE
 from ._frames import STATE, UNDEFINED, UNKNOWN, Inner
 from ._syntax import assign, assign_field, call, field, has_yield, load
 from ._writing import Call
@@ -130,7 +130,7 @@ class Yields(Calling):
             raise self.frame.refusal(
                 node,
                 "a mark needs a name that is fixed before the run, other than 'end', which is the "
-                "process's last event. To tell marks apart by a value, use `if`, or a measure's when=.",
+                "process's last event. To tell marks apart by a value, give a measure when=.",
             )
         self.stop(Mark(self.new_block(), name, self.visible()))
 
@@ -211,7 +211,7 @@ class Yields(Calling):
         return text if len(text) <= _LONGEST_NAME else text.partition("(")[0][:_LONGEST_NAME]
 
     def _leaves(self, node: ast.expr, wait: Wait) -> tuple[ast.expr, str]:
-        """Work out each thing awaited. Returns the test of whether the wait is over, and its name."""
+        """Work out each thing awaited. Returns a test of whether the wait is over, and a name."""
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitOr | ast.BitAnd):
             (left, first), (right, second) = (
                 self._leaves(x, wait) for x in (node.left, node.right)

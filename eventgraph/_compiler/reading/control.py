@@ -14,6 +14,7 @@ from ..._bytecode.flow import Flow
 from ..._bytecode.instructions import UNSET
 from ..obstacles import DeadEnd, Obstacle, Unsupported
 from ..types.memory import Memory
+from ..types.origins import package_of
 from ..types.slots import Lifetime, Slot
 from ..types.symbols import EXAMPLES, Block, types_of
 from ..types.values import (
@@ -81,7 +82,17 @@ class Control(Branching, abc.ABC):
 
     @property
     def line(self) -> str:
-        if (frame := self.users_frame) is None:
+        own = (
+            x
+            for x in reversed(self.frames)
+            if x.is_users and package_of(x.function) != "eventgraph"
+        )
+        frame = self.users_frame
+        if (
+            frame is not None and package_of(frame.function) == "eventgraph"
+        ):  # a part's or a process's
+            frame = next(own, frame)
+        if frame is None:
             return ""
         number = frame.flow.line_at(frame.instruction.offset)
         return f"line {number} of {Path(frame.flow.code.co_filename).name}"
