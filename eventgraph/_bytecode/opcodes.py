@@ -1,4 +1,4 @@
-"""Turns each version's opcodes into instructions. No other module names an opcode."""
+"""Turns each version's opcodes into instructions. Only this package names an opcode."""
 
 import dis
 import functools
@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 from . import forms
 from .instructions import NULL, UNSET, Apply, Branch, Handler, Instruction, UnknownOpcode, Unpack
+from .stacks import Held, stack_effect, stacks_before
 
-VERSIONS = ((3, 11), (3, 12), (3, 13), (3, 14))
+VERSIONS = ((3, 11), (3, 12), (3, 13), (3, 14), (3, 15))
 IS_KNOWN_VERSION = sys.implementation.name == "cpython" and sys.version_info[:2] in VERSIONS
 
 Steps = list[tuple[str, Any]]
@@ -36,6 +37,8 @@ _FUNCTION_ATTRIBUTES = {
 }
 _SHORT_DISPLAY = 16  # items, each of which then has its own code
 _CONVERSIONS = (None, str, repr, ascii)
+# The constants that have an opcode of their own, as `dis` shows them.
+_COMMON = {"AssertionError": AssertionError, **{repr(x): x for x in (None, "", True, False, -1)}}
 
 
 def _apply(function: Callable[..., Any], count: int) -> Steps:
@@ -107,8 +110,6 @@ _RENAMED = {
     "MAKE_CELL": "make_cell",
     "LOAD_DEREF": "load_cell",
     "STORE_DEREF": "store_cell",
-    "COPY": "copy",
-    "SWAP": "swap",
     "FOR_ITER": "next",
     **dict.fromkeys(("JUMP_FORWARD", "JUMP_BACKWARD", "JUMP_BACKWARD_NO_INTERRUPT"), "jump"),
 }
@@ -136,7 +137,6 @@ _INTRINSICS = {
     "INTRINSIC_UNARY_POSITIVE": "UNARY_POSITIVE",
     "INTRINSIC_LIST_TO_TUPLE": "LIST_TO_TUPLE",
 }
-_NEVER_FALL_THROUGH = ("RETURN_VALUE", "RETURN_CONST", "RAISE_VARARGS", "RERAISE")
 
 
 @functools.lru_cache(maxsize=4096)
@@ -195,6 +195,7 @@ class _Decoder:
         self._names = list(map(_name, self.opcodes))
         self._places = {opcode.offset: at for at, opcode in enumerate(self.opcodes)}
         self._entries = vars(bytecode)["exception_entries"]
+        self._stacks = stacks_before(self.opcodes, self._entries)
         self._in_tuples = set(self._tuple_displays()) if "LIST_TO_TUPLE" in self._names else ()
         self._constant_lists = dict(self._lists_of_constants())
         self._left_out = {
@@ -213,7 +214,8 @@ class _Decoder:
                 if first == "CLEANUP_THROW":  # it is only for a generator's `throw`
                     return outer
                 if first == "PUSH_EXC_INFO" or outer:
-                    return Handler(entry.target, entry.depth, entry.lasti)
+                    indices = self._stacks.get(entry.target, ()).count(Held.INDEX)
+                    return Handler(entry.target, entry.depth - indices, entry.lasti)
         return None
 
     def steps(self, at: int) -> Steps:
@@ -223,7 +225,8 @@ class _Decoder:
 
     def _own_steps(self, at: int) -> Steps:
         name, value, count = self._names[at], self.opcodes[at].argval, self.opcodes[at].arg or 0
-        if at in self._left_out:
+        stack = self._stacks.get(self.opcodes[at].offset, ())
+        if at in self._left_out or (name == "POP_TOP" and stack[-1:] == (Held.INDEX,)):
             return []
         if at in self._in_tuples:
             if name == "BUILD_LIST":
@@ -243,12 +246,19 @@ class _Decoder:
             return list(zip(_FUSED[name], value, strict=True))
         if name in _BUILDERS:
             return _apply(_BUILDERS[name], count)
+        if name in ("COPY", "SWAP"):
+            return [(name.lower(), _depth(count, stack))]
         if name in _ADDERS:
-            return _do(_ADDERS[name], count + 1, 1, pops=1)
+            return _do(_ADDERS[name], _depth(count + 1, stack), 1, pops=1)
+        if name == "MAP_ADD":
+            return _do(operator.setitem, _depth(count + 2, stack), 2, 1, pops=2)
         if "JUMP_IF" in name:
             return _conditional_jump(name, value)
         if name in ("CALL", "CALL_KW"):
-            return self._keyword_names(at) + [("call", count)]  # noqa: RUF005
+            # From 3.15 a generator expression takes its own iterator, but still as it is made.
+            is_made = not count and stack[-2:-1] == (Held.GENERATOR_EXPRESSION,)
+            iterator = _FIXED["GET_ITER"] if is_made and sys.version_info >= (3, 15) else []
+            return [*iterator, *self._keyword_names(at), ("call", count)]
         return _other(name, self.opcodes[at])
 
     def _lists_of_constants(self) -> Iterator[tuple[int, tuple[object, ...]]]:
@@ -279,13 +289,18 @@ class _Decoder:
     def _short_cuts(self) -> Iterator[int]:
         """From 3.14, ``any(x for ...)`` and the like are written as a loop, and then as a call."""
         for at, name in enumerate(self._names):
-            if name == "LOAD_COMMON_CONSTANT" and self._names[at + 1] == "IS_OP":
+            is_builtin = name == "LOAD_COMMON_CONSTANT" and self.opcodes[at].argrepr not in _COMMON
+            if is_builtin and self._names[at + 1] == "IS_OP":
                 jump = self.opcodes[self._names.index("POP_JUMP_IF_FALSE", at)]
                 yield from range(at - 1, self._places[jump.argval])
 
     def _tuple_displays(self) -> Iterator[int]:
         """CPython builds ``(a, *b)`` as a list, whose length a reader could not then tell."""
-        depths = self._depths_after()
+        depths = {
+            at: len(self._stacks[x.offset]) + stack_effect(x)
+            for at, x in enumerate(self.opcodes)
+            if x.offset in self._stacks
+        }
         for end in depths:
             if self._names[end] == "LIST_TO_TUPLE":
                 for at in reversed(range(end)):
@@ -295,25 +310,10 @@ class _Decoder:
                         if self._names[at] == "BUILD_LIST":
                             break
 
-    def _depths_after(self) -> dict[int, int]:
-        depths: dict[int, int] = {}
-        waiting = [(self._places[e.target], e.depth + 1 + e.lasti) for e in self._entries]
-        waiting.append((0, 0))
-        while waiting:
-            at, depth = waiting.pop()
-            if at in depths or at == len(self.opcodes):
-                continue
-            opcode = self.opcodes[at]
-            depths[at] = depth + _stack_effect(opcode)
-            if opcode.opcode in dis.hasjrel:
-                waiting.append((self._places[opcode.argval], depth + _stack_effect(opcode, True)))
-            if opcode.opname not in _NEVER_FALL_THROUGH and _RENAMED.get(opcode.opname) != "jump":
-                waiting.append((at + 1, depths[at]))
-        return depths
 
-
-def _stack_effect(opcode: dis.Instruction, jumps: bool = False) -> int:
-    return dis.stack_effect(opcode.opcode, opcode.arg, jump=jumps)
+def _depth(places: int, stack: tuple[Held, ...]) -> int:
+    """How deep a value lies for instructions, if it lies so many places down CPython's stack."""
+    return places - stack[-places:].count(Held.INDEX)
 
 
 def _conditional_jump(name: str, target: int) -> Steps:
@@ -350,8 +350,8 @@ def _other(name: str, opcode: dis.Instruction) -> Steps:
             return [*_const(UNSET), ("store", value)]
         case "RETURN_CONST":
             return [*_const(value), ("return", None)]
-        case "LOAD_COMMON_CONSTANT" if opcode.argrepr == "AssertionError":
-            return _const(AssertionError)
+        case "LOAD_COMMON_CONSTANT" if opcode.argrepr in _COMMON:
+            return _const(_COMMON[opcode.argrepr])
         case "BINARY_OP" if opcode.argrepr == "[]":
             return _FIXED["BINARY_SUBSCR"]
         case "BINARY_OP":
@@ -366,8 +366,6 @@ def _other(name: str, opcode: dis.Instruction) -> Steps:
             return _apply(forms.make_dict, 2 * count)
         case "BUILD_CONST_KEY_MAP":
             return _apply(forms.make_dict_from_keys, count + 1)
-        case "MAP_ADD":
-            return _do(operator.setitem, count + 2, 2, 1, pops=2)
         case "UNPACK_SEQUENCE":
             return [("unpack", Unpack(count))]
         case "UNPACK_EX":
@@ -397,4 +395,4 @@ def _other(name: str, opcode: dis.Instruction) -> Steps:
             return [*_POP, ("next", value)]
         case "RAISE_VARARGS":  # a cause changes only the traceback; a bare `raise` has None
             return [*(_const(None), [], _POP)[count], ("raise", None)]
-    return [("unsupported", UnknownOpcode(name, _stack_effect(opcode)))]
+    return [("unsupported", UnknownOpcode(name, stack_effect(opcode)))]

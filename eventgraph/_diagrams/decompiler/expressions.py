@@ -163,6 +163,9 @@ class Stack:
 def constant(value: Any) -> ast.expr:
     if isinstance(value, tuple):
         return ast.Tuple(list(map(constant, value)))
+    if isinstance(value, slice):  # from 3.14, `[:3]` is one constant
+        parts = value.start, value.stop, value.step
+        return ast.Slice(*(None if x is None else constant(x) for x in parts))
     if isinstance(value, frozenset):
         return ast.Set(list(map(constant, sorted(value, key=repr))))
     if isinstance(value, int | float) and repr(value).startswith("-"):
