@@ -13,6 +13,7 @@ from .._bytecode.scope import free_values, rebound
 from .._numbers.number import Function
 from .methods import Methods
 from .reachable import Reachable, defaults_of, is_library
+from .replacing import copy_replacing
 from .room import Room, has_floats
 from .stand_ins import Module, has_stand_ins, stand_in
 
@@ -53,9 +54,9 @@ class DualLifter:
         for key, value in held.values.items():
             if has_floats(value):
                 memo[key] = self.room(copy.copy(value))
-            elif isinstance(value, FunctionType):
+            elif isinstance(value, FunctionType) and self._lifted(value) is not value:
                 memo[key] = self._lifted(value)
-        return copy.deepcopy(dict(initial), memo)
+        return copy_replacing(dict(initial), memo)
 
     def _take_in(self, roots: Iterable[object]) -> None:
         self._reached.add(roots)

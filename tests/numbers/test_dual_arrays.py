@@ -182,7 +182,11 @@ def test_a_choice_that_flips_where_x_is_one_is_reported(idiom):
         *("(FRAME * x).sum()", "FRAME.cost.dot(v[:3])", "FRAME @ v[:1]", "np.mean(FRAME.cost + x)"),
         *("(pd.Series([1.0, NAN]) * x).sum()", "pd.Series(v).cumsum()", "pd.DataFrame(m).sum()"),
         *("(FRAME.cost * x + FRAME.cost[::-1] * v[0])", "a = FRAME.cost.copy(); a *= x; a"),
-        *("COUNTS.dot(v)", "(COUNTS / 2).reshape(2, 3).dot(v[:3])", "COUNTS.searchsorted(v)"),
+        *(
+            "COUNTS.dot(v)",
+            "(COUNTS / 2).reshape(2, 3).dot(v[:3])",
+        ),
+        "np.sort(COUNTS).searchsorted(v)",
         *("a = COUNTS.astype(object); a += v; a", "np.matrix(TABLE[:4].reshape(2, 2)) * m[:, :2]"),
         "np.exp(np.vectorize(lambda t: t * t if t > 0 else 1.0)(v))",
     ],
