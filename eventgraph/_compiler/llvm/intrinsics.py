@@ -1,21 +1,17 @@
 """Calls that become instructions, or go to C's and SciPy's mathematical functions."""
 
-import ctypes
 import functools
 import math
 from collections.abc import Callable
 from typing import Any
-
-from llvmlite import binding
 
 from ..._numbers import kernel
 from ..._numbers.dual import scaled
 from ..._numbers.number import choose
 from . import primitives
 from .builder import Builder
+from .c_functions import SCIPY
 from .types import Value, Vector, constant
-
-_SCIPY = "scipy."
 
 
 def _external(name: str) -> Callable[..., Value]:
@@ -88,28 +84,8 @@ def _magnitude(b: Builder, x: Value) -> Value:
 
 def special(b: Builder, function: kernel.Special, *values: Value) -> Value:
     # Cython adds a last argument, which says whether to skip looking for an override.
-    name = f"{_SCIPY}{function.__name__}.{len(values)}"
+    name = f"{SCIPY}{function.__name__}.{len(values)}"
     return b.call_external(float, name, *b.unify(*values, least=float), constant(0))
-
-
-@functools.cache
-def provide(symbol: str) -> None:
-    """Tell LLVM where a function is, if it is one of SciPy's."""
-    if not symbol.startswith(_SCIPY):
-        return
-    name, count = symbol.removeprefix(_SCIPY).split(".")
-    from scipy.special import cython_special
-
-    api = ctypes.pythonapi
-    get_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
-    get_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-        ("PyCapsule_GetPointer", api)
-    )
-    for exported, capsule in cython_special.__pyx_capi__.items():
-        signature = get_name(capsule)
-        is_version = exported.removeprefix("__pyx_fuse_").lstrip("0123456789_") == name
-        if is_version and signature.startswith(b"double (" + b"double, " * int(count) + b"int "):
-            binding.add_symbol(symbol, get_pointer(capsule, signature))
 
 
 _IN_LIBM = (

@@ -8,11 +8,11 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
-from llvmlite import binding
 from numpy.typing import NDArray
 
 from ..obstacles import Uncompilable
 from .builder import POOL_FAILED, POOL_WORDS
+from .c_functions import address_of
 from .machine_code import loaded
 from .translator import Translator
 from .types import fields
@@ -110,7 +110,7 @@ def _release(pool: NDArray[np.int64]) -> None:
 
 @functools.cache
 def _free() -> Any:
-    return ctypes.CFUNCTYPE(None, ctypes.c_void_p)(binding.address_of_symbol("free"))
+    return ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address_of("free"))
 
 
 class Instance:

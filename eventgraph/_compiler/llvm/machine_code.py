@@ -1,5 +1,7 @@
 """From LLVM's text to code that is loaded in this process."""
 
+from __future__ import annotations
+
 import functools
 import hashlib
 import sys
@@ -7,28 +9,32 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
-
-import llvmlite
-from llvmlite import binding
 
 from ..._numbers.kernel import IMPORTED_AT
 from ..obstacles import Uncompilable
 from . import disk_cache
-from .intrinsics import provide
+from .c_functions import address_of
+from .object_files import undefined_symbols
+
+_why_no_llvm: str | None = None
+try:
+    import llvmlite
+    from llvmlite import binding
+except (ImportError, OSError) as error:  # the second, if its shared library will not load
+    _why_no_llvm = (
+        f"llvmlite, which makes the machine code, could not be loaded ({error}); install it with "
+        "`pip install llvmlite`, or on an Intel Mac use Python 3.13, the last that has its wheel"
+    )
 
 _KEPT = 64  # in memory, beside those that are in use
 _engines: OrderedDict[str, binding.ExecutionEngine] = OrderedDict()
 _lock = threading.Lock()
 
 
-class _Object(NamedTuple):
-    needs: list[str]  # the C functions that it calls
-    code: bytes
-
-
 def loaded(name: str, text: Callable[[], str]) -> binding.ExecutionEngine:
     """``name`` and the library's own source must between them fix the text."""
+    if _why_no_llvm:
+        raise Uncompilable(_why_no_llvm)
     with _lock:
         key = hashlib.sha256(f"{_setting()} {name}".encode()).hexdigest()
         if key not in _engines:
@@ -39,13 +45,11 @@ def loaded(name: str, text: Callable[[], str]) -> binding.ExecutionEngine:
         return _engines[key]
 
 
-def _object(key: str, text: Callable[[], str]) -> _Object:
-    if kept := disk_cache.load(key):
-        needs, _, code = kept.partition(b"\n")
-        return _Object(needs.decode().split(), code)
-    made = _compile(text())
-    disk_cache.save(key, " ".join(made.needs).encode() + b"\n" + made.code)
-    return made
+def _object(key: str, text: Callable[[], str]) -> bytes:
+    if not (code := disk_cache.load(key)):
+        code = _compile(text())
+        disk_cache.save(key, code)
+    return code
 
 
 @functools.cache
@@ -75,15 +79,12 @@ def _new_machine() -> binding.TargetMachine:
 _machine = functools.cache(_new_machine)
 
 
-def _compile(text: str) -> _Object:
+def _compile(text: str) -> bytes:
     # A context keeps every constant and type that it has seen, so each module has its own.
     with binding.create_context() as context, binding.parse_assembly(text, context) as module:
         module.verify()
         _optimise(module)
-        needs = [f.name for f in module.functions if f.is_declaration]
-        return _Object(
-            [x for x in needs if not x.startswith("llvm.")], _machine().emit_object(module)
-        )
+        return bytes(_machine().emit_object(module))
 
 
 def _optimise(module: binding.ModuleRef) -> None:
@@ -101,12 +102,11 @@ def _optimise(module: binding.ModuleRef) -> None:
                 manager.detach()
 
 
-def _link(compiled: _Object) -> binding.ExecutionEngine:
+def _link(code: bytes) -> binding.ExecutionEngine:
+    # LLVM has one table of names for the process. Numba writes to it too, so it is set each time.
+    for name in sorted(undefined_symbols(code)):
+        binding.add_symbol(name, address_of(name))
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _new_machine())
-    for name in compiled.needs:
-        provide(name)
-        if not binding.address_of_symbol(name):  # LLVM would end the process
-            raise Uncompilable(f"the C function {name} cannot be found on this platform")
-    engine.add_object_file(binding.ObjectFileRef.from_data(compiled.code))
+    engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
     return engine
