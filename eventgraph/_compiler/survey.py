@@ -13,6 +13,7 @@ from .obstacles import Obstacle
 from .punctuality import random_events
 from .reading.findings import Findings
 from .reading.model import Reading
+from .reading.skimming import Skim
 from .types.slots import Layout
 
 _MOST_LISTED = 12  # obstacles, which is more than anyone mends at one sitting
@@ -38,9 +39,7 @@ class Survey:
     @property
     def reason_not_to_repeat(self) -> str | None:
         """Why its functions may be called only as often as the run itself calls them."""
-        # A function that was read in part is like one that calls unseen code. This is all unread.
-        unread = [] if self._reading.tasks else [x.cause for x in self.obstacles]
-        return next(iter(self.escapes + self.effects + unread), None)
+        return next(iter(self.escapes + self.effects), None)
 
     @functools.cached_property
     def flowing(self) -> frozenset[str]:
@@ -80,11 +79,15 @@ class Survey:
         return self._may(function, lambda x: x.assigns or bool(self._kept(x)))
 
     def may_read(self, function: object, variable: str) -> bool:
+        if not self._reading.tasks:  # nothing could be read, on this version of Python
+            return variable in Skim([function]).names
         slot = self._reading.memory.state[variable]
         return self._may_access(function, lambda accesses: slot in accesses.reads)
 
     def may_write(self, function: object, variable: str) -> bool:
         """Whether it may assign the variable, or change anything in it."""
+        if not self._reading.tasks:
+            return callable(function)
         memory = self._reading.memory
         layouts = memory.layouts_within([memory.state[variable]])
         stores = {memory.state[variable], *layouts, *(x for y in layouts for x in y.all_slots())}

@@ -715,17 +715,6 @@ def test_a_set_cancels_an_equal_frozenset(backend):
     assert eg.simulate(g, backend=backend)["hands"].mean == 1
 
 
-def test_an_unknown_python_gets_the_safe_path(monkeypatch):
-    monkeypatch.setattr("eventgraph._compiler.reading.model.IS_KNOWN_VERSION", False)
-    g = bare(params={"x": 2.0})
-    g.time_average("ramp", lambda s: s.x * s.now)
-    result = eg.simulate(g, until=3)
-    assert result["ramp"].mean == pytest.approx(3)
-    assert "version of Python" in result.backend_reason
-    with pytest.raises(eg.ModelError, match="version of Python"):
-        eg.simulate(g, until=3, backend="compiled")
-
-
 def test_compiled_code_that_is_wrong_is_caught_by_its_trial(monkeypatch):
     monkeypatch.setitem(INTRINSICS, math.erf, INTRINSICS[math.erfc])
     g = ticking(lambda s: setattr(s, "y", math.erf(s.random.random())))

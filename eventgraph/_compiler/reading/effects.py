@@ -48,16 +48,24 @@ def name_of(reader: Interpreter, thing: object) -> str:
 def unseen_call(reader: Interpreter, function: Any) -> Unsupported:
     """The obstacle in calling a function that has neither bytecode to read nor a stand-in."""
     owner, name = getattr(function, "__self__", None), name_of(reader, function)
+    if found := beyond_the_state(function, name, reader.memory.names.get(id(owner), name)):
+        return found
+    if owner is not None and not inspect.ismodule(owner):
+        return unseen_use(reader, owner, getattr(function, "__name__", ""))
+    return _unknown(f"calls {name}, which the compiler cannot see into", function)
+
+
+def beyond_the_state(function: Any, name: str, owner_name: str) -> Unsupported | None:
+    """The obstacle, if a library's function draws random numbers or acts on the world."""
+    owner = getattr(function, "__self__", None)
     if isinstance(owner, _GENERATORS):
-        return escape(reader.memory.names.get(id(owner), name))
+        return escape(owner_name)
     if _draws(function):
         return escape(name)
     acts = any(function is f for f in _ACTING_FUNCTIONS)
     if acts or {package_of(function), package_of(type(owner))} & {*_ACTING_PACKAGES}:
         return Unsupported(f"calls {name}", "use a measure, or trace=True", "effect")
-    if owner is not None and not inspect.ismodule(owner):
-        return unseen_use(reader, owner, getattr(function, "__name__", ""))
-    return _unknown(f"calls {name}, which the compiler cannot see into", function)
+    return None
 
 
 def unseen_use(reader: Interpreter, thing: object, method: str = "") -> Unsupported:

@@ -28,6 +28,7 @@ from .interpreter import Interpreter
 from .objects import NotRecords
 from .paths import TooLong
 from .protocols import as_number
+from .skimming import Skim
 from .state import SymbolicState
 
 Finish = Callable[[Interpreter, Value], None]
@@ -79,7 +80,9 @@ class Reading:
         self._obstacles: list[Obstacle] = []
         if not IS_KNOWN_VERSION:
             problem = "runs on a version of Python whose bytecode the compiler does not know"
-            self._obstacles.append(Obstacle("the model", problem, "use CPython 3.11 to 3.14"))
+            self._obstacles.append(Obstacle("the model", problem, "use CPython 3.11 to 3.15"))
+            functions = [function for function, _ in plan.graph.original.declared]
+            self._obstacles += Skim([*functions, *first_state.values()]).obstacles()
             return
         self._declare()
         self._list_tasks()
