@@ -6,11 +6,23 @@ import warnings
 from collections.abc import Iterable
 from types import FrameType
 
+from ._printing import printable
+
 # How alike two of a part's names must be. At difflib's own 0.6, "servers" would pass for "service".
 _MISSPELT = 0.75
 
 
-class EventGraphError(Exception):
+class _Printable(Exception):
+    """Its message can be printed, whatever names it quotes. ``args`` has them as they are."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
+    def __repr__(self) -> str:
+        return printable(super().__repr__())
+
+
+class EventGraphError(_Printable):
     """The base of every error that eventgraph raises."""
 
 
@@ -26,14 +38,14 @@ class UnknownName(EventGraphError, KeyError):
     """A result has nothing by that name."""
 
     def __str__(self) -> str:
-        return str(self.args[0])
+        return printable(str(self.args[0]))
 
 
-class ModelWarning(UserWarning):
+class ModelWarning(_Printable, UserWarning):
     """The model runs, but probably not as its author meant."""
 
 
-class BiasWarning(UserWarning):
+class BiasWarning(_Printable, UserWarning):
     """A derivative leaves out jumps of the sample path, so it cannot be trusted."""
 
 

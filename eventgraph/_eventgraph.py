@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ._model.builder import Builder
+from ._printing import printable
 
 if TYPE_CHECKING:
     import networkx
@@ -24,7 +25,7 @@ class EventGraph(Builder):
         from ._diagrams.labels import IN_TEXT, Labels
         from ._diagrams.prose import describe
 
-        return describe(Labels(self._graph, IN_TEXT))
+        return printable(describe(Labels(self._graph, IN_TEXT)))
 
     def to_networkx(self) -> "networkx.MultiDiGraph":
         """A node for each event and an edge for each edge, with their labels as strings.
@@ -47,4 +48,5 @@ class EventGraph(Builder):
         return str(draw(Labels(self._graph, IN_A_DIAGRAM)).pipe("svg", encoding="utf-8"))
 
     def __repr__(self) -> str:
-        return f"<EventGraph {self.name!r}: {', '.join(self._graph.events) or 'no events'}>"
+        events = ", ".join(self._graph.events) or "no events"
+        return printable(f"<EventGraph {self.name!r}: {events}>")

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import EventGraphError
+from .._printing import printable
 from .arguments import parser
 from .loading import UserCodeError
 
@@ -20,6 +21,8 @@ _FAILED, _INTERRUPTED = 1, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with these arguments, by default the process's. Returns the exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for what a model itself prints
     args = parser().parse_args(argv)
     try:
         with warnings.catch_warnings(), _stdout_to_stderr(args.json):
@@ -54,10 +57,8 @@ def _stdout_to_stderr(is_wanted: bool) -> Iterator[None]:
 
 
 def _write(text: str) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # not every terminal has ± and Δ
     try:
-        print(text, flush=True)
+        print(printable(text), flush=True)
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 

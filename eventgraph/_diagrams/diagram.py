@@ -8,9 +8,9 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import graphviz
-import pygraphviz
 
-from .layout import positioned
+from .._extras import require
+from .._printing import printable
 
 # Graphviz has global state, and standard error is the whole process's.
 _GRAPHVIZ = threading.Lock()
@@ -27,6 +27,10 @@ class Diagram(graphviz.Digraph):  # type: ignore[misc]
         encoding: str | None = None,
         **__: Any,
     ) -> Any:
+        # Only laying out needs pygraphviz, so a .dot file can be written where it will not load.
+        pygraphviz = require("pygraphviz")
+        from .layout import positioned
+
         format = format or self.format
         with _GRAPHVIZ, _without_font_warnings():
             graph = pygraphviz.AGraph(string=self.source)
@@ -36,6 +40,9 @@ class Diagram(graphviz.Digraph):  # type: ignore[misc]
             is_positioned = engine == "dot" and positioned(graph)
             data = graph.draw(format=format, prog="nop2" if is_positioned else engine)
         return data.decode(encoding) if encoding else data
+
+    def __str__(self) -> str:
+        return printable(self.source)
 
 
 @contextmanager

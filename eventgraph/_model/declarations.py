@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from types import CodeType
 from typing import Any, Literal, TypeAlias
 
+from .._printing import printable
+
 # For annotating the `s` of model functions. Its attributes are the graph's own names.
 State: TypeAlias = Any
 
@@ -42,7 +44,7 @@ class Event:
     _change: Callable[..., Any]
 
     def __repr__(self) -> str:
-        return f"<event {self.name}({', '.join(self.parameters)})>"
+        return printable(f"<event {self.name}({', '.join(self.parameters)})>")
 
 
 def with_parameters(event: Event, defaults: Mapping[str, object]) -> Event:

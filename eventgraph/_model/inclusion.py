@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import ModelError, suggest
+from .._printing import printable
 from .declarations import Edge, Event, State
 from .graph import Graph
 from .names import Flat, expanded, groups_of, standing_for, within
@@ -42,7 +43,7 @@ class Part:
         return event in self.events
 
     def __repr__(self) -> str:
-        return f"<part {self.name}: {', '.join(self.events)}>"
+        return printable(f"<part {self.name}: {', '.join(self.events)}>")
 
 
 def include(graph: Graph, other: Graph, name: str, params: Any) -> Part:

@@ -11,6 +11,7 @@ from typing import Any
 
 from .._errors import suggest
 from .._numbers.straight_line import straight_line
+from .._printing import printable
 
 
 class Flat(str):
@@ -116,3 +117,6 @@ class Parameters(dict[str, Any]):
         if name not in (groups := groups_of(self)):
             raise KeyError(name)
         return gathered(name, self, groups)
+
+    def __repr__(self) -> str:
+        return printable(super().__repr__())

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._errors import ModelError, SimulationError, suggest
+from .._printing import printable
 from .declarations import Event
 from .graph import Graph
 from .values import as_number, as_whole
@@ -46,7 +47,7 @@ class After:
     event: str | None
 
     def __repr__(self) -> str:
-        return f"after({self.count}{'' if self.event is None else f', {self.event!r}'})"
+        return printable(f"after({self.count}{'' if self.event is None else f', {self.event!r}'})")
 
 
 def after(n: int, event: Event | str | None = None) -> After:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from .._printing import printable
 from .declarations import State
 from .draws.arrays import shaped
 from .names import Group, groups_of
@@ -115,7 +116,7 @@ class Labelled(Mapping[Hashable, Any]):
         return dict, (list(self.items()),)
 
     def __repr__(self) -> str:
-        return repr(self.copy())
+        return printable(repr(self.copy()))
 
 
 class LabelledSeries(NDArrayOperatorsMixin):
@@ -169,7 +170,7 @@ class LabelledSeries(NDArrayOperatorsMixin):
         return LabelledSeries, (SimpleNamespace(**values), self._group)
 
     def __repr__(self) -> str:
-        return repr(dict(self.items()))
+        return printable(repr(dict(self.items())))
 
 
 def _unlabelled(value: Any) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 from .._model.checks import read_only, unknown_name
 from .._model.values import CONVERT_DATE, CONVERT_DURATION, CONVERT_NUMBER, FILL_MISSING
 from .._model.views import Member, UnknownLabel, path_of, properties
+from .._printing import printable
 
 # How Python and NumPy name a type that is no plain number, when arithmetic fails on it.
 _CONVERSIONS = {
@@ -32,7 +33,7 @@ class State:
 
     def __repr__(self) -> str:
         variables = ", ".join(f"{name}={getattr(self, name)!r}" for name in self._names)
-        return f"State({variables})"
+        return printable(f"State({variables})")
 
 
 def state_class(

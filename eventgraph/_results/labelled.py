@@ -5,6 +5,7 @@ from typing import Any
 
 from .._model.names import Group
 from .._model.views import UnknownLabel
+from .._printing import printable
 from .estimates import Derivative, joined, worst
 
 
@@ -46,7 +47,8 @@ class LabelledDerivative(Derivative):
         return _Figures(self, {label: figure(x) for label, x in self._items.items()})
 
     def __repr__(self) -> str:
-        return f"Derivative(mean={self.mean}, stderr={self.stderr}, status={self.status!r})"
+        figures = f"mean={self.mean}, stderr={self.stderr}, status={self.status!r}"
+        return printable(f"Derivative({figures})")
 
 
 class _Figures(dict[Hashable, Any]):

@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+from .._printing import printable
+
 _ROUNDING = 1e-12  # of a mean; a half-width below it is the arithmetic's, and not noise
 _FIXED_POINT = 1e-4, 1e9  # sizes between these are written with no exponent
 
@@ -50,10 +52,12 @@ class Table:
         columns = []
         for column in self._columns():
             justify = str.rjust if column[0] in self.numeric else str.ljust
-            width = max(map(len, column))
-            columns.append([justify(cell, width) for cell in column])
+            spelt = list(map(printable, column))  # first, since that may make a cell longer
+            width = max(map(len, spelt))
+            columns.append([justify(cell, width) for cell in spelt])
         lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
-        return "\n\n".join(filter(None, [self.title, "\n".join(lines), "\n".join(self._footer())]))
+        paragraphs = self.title, "\n".join(lines), "\n".join(self._footer())
+        return printable("\n\n".join(filter(None, paragraphs)))
 
     def html(self) -> str:
         columns = [

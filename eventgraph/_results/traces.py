@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._extras import require
+from .._printing import printable
 from . import plots
 from .json_values import plain
 from .tables import Table, Tabular
@@ -21,6 +22,10 @@ class Occurrence:
     event: str
     parameters: Mapping[str, Any]
     state: Mapping[str, Any] | None = None
+
+    def __repr__(self) -> str:
+        fields = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
+        return printable(f"Occurrence({fields})")
 
 
 class Trace(Tabular, list[Occurrence]):

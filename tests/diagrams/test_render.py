@@ -191,3 +191,21 @@ def test_a_loop_that_was_built_to_have_no_turns_is_not_drawn(stages, is_drawn):
             s.x += n
 
     assert ("x += n" in eg.render(g).source) == is_drawn
+
+
+def test_without_pygraphviz_dot_is_written_and_a_picture_says_what_to_install(tmp_path):
+    code = """if True:
+        import sys
+        sys.modules["pygraphviz"] = None
+        import eventgraph as eg
+
+        g = eg.models.finite_queue()
+        eg.render(g, "g.dot")
+        try:
+            eg.render(g, "g.svg")
+        except eg.EventGraphError as error:
+            print(error)
+    """
+    said = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert "apt-get install libglib2.0-0" in said
+    assert [path.name for path in tmp_path.iterdir()] == ["g.dot"]
