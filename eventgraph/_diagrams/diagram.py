@@ -1,6 +1,7 @@
 """A Graphviz diagram that needs no Graphviz to be installed."""
 
 import os
+import re
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -14,6 +15,8 @@ from .._printing import printable
 
 # Graphviz has global state, and standard error is the whole process's.
 _GRAPHVIZ = threading.Lock()
+# Pango starts each of its messages with an empty line.
+_FONT_WARNING = re.compile(rb"^(Fontconfig warning|\r?\n\(.*\): Pango-\w+ \*\*).*\n", re.MULTILINE)
 
 
 class Diagram(graphviz.Digraph):  # type: ignore[misc]
@@ -47,7 +50,10 @@ class Diagram(graphviz.Digraph):  # type: ignore[misc]
 
 @contextmanager
 def _without_font_warnings() -> Iterator[None]:
-    """The bundled Fontconfig complains, from C, of system settings that are newer than it is."""
+    """Keeps back what the bundled font libraries say, from C, while they draw well enough.
+
+    Fontconfig complains of settings that are newer than it is, and Pango of a font it must replace.
+    """
     with ExitStack() as stack:
         try:
             captured = stack.enter_context(tempfile.TemporaryFile())
@@ -61,4 +67,4 @@ def _without_font_warnings() -> Iterator[None]:
         finally:
             os.dup2(stderr.fileno(), 2)
             captured.seek(0)
-            stderr.writelines(x for x in captured if not x.startswith(b"Fontconfig warning"))
+            stderr.write(_FONT_WARNING.sub(b"", captured.read()))

@@ -53,7 +53,7 @@ def test_the_default_gradient_finds_a_jump(unknown):
     assert_near(slope, 1.0, 0.2)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Job:
     size: float
 

@@ -1,5 +1,6 @@
 """``eg.render``, and graphs in a notebook."""
 
+import os
 import re
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pytest
 from graphs import two_servers
 
 import eventgraph as eg
+from eventgraph._diagrams.diagram import _without_font_warnings
 from eventgraph._diagrams.drawing import ADDED
 
 SVG = "{http://www.w3.org/2000/svg}"
@@ -158,6 +160,13 @@ def test_rendering_from_several_threads_keeps_standard_error():
     """
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (run.returncode, run.stderr) == (0, "1 picture\n")
+
+
+def test_only_complaints_about_fonts_are_kept_back(capfd):
+    with _without_font_warnings():
+        os.write(2, b"\n(process:32): Pango-WARNING **: 10:41:27.987: couldn't load font\n")
+        os.write(2, b"Fontconfig warning: unknown element\nError: bad label\n")
+    assert capfd.readouterr().err.split() == ["Error:", "bad", "label"]
 
 
 def test_a_half_built_graph_shows_in_a_notebook_but_does_not_render():

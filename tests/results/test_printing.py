@@ -49,7 +49,7 @@ def things():
         eg.simulate(g, params={"间": 1}, **RUN)
     return [
         *(g, arrive, eg.after(3, arrive), eg.render(eg.ipa(g)), unknown.value, wrong.value),
-        *(result, result.params, result.logs, result.trace, result.trace[1]),
+        *(result, result.params, *result.logs.values(), result.trace, result.trace[1]),
         *(slopes, slopes["时间", "λ"], plans, plans.difference("fast", "现在")),
         eg.optimize(g, minimize=lambda m: m.gap, until=20, seed=1, backend="python", **search),
         eg.sweep(g, "gap", [1.0, 2.0], wrt=(), **RUN),

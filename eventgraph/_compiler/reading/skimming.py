@@ -66,7 +66,9 @@ class Skim:
         for attribute in attributes:
             found = inspect.getattr_static(value, attribute, None)
             is_function = isinstance(value, ModuleType | type) or isinstance(found, FunctionType)
-            if attribute == "__setattr__" or (attribute in MUTATORS and not is_function):
+            # A frozen dataclass sets its own fields by calling `object.__setattr__`.
+            is_set = attribute == "__setattr__" and value is not object
+            if is_set or (attribute in MUTATORS and not is_function):
                 return changes_outside(name)
             # A property is left unread, since reading it would run the user's code.
             if isinstance(value, ModuleType) or inspect.isroutine(found):
