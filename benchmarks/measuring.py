@@ -71,7 +71,7 @@ def in_fresh_process(code: str, **variables: str) -> str:
 
 def peak_megabytes() -> float:
     if sys.platform == "linux":  # where ru_maxrss starts from the parent's peak
-        status = Path("/proc/self/status").read_text()
+        status = Path("/proc/self/status").read_text("utf-8")
         return int(status.partition("VmHWM:")[2].split()[0]) / 2**10
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 

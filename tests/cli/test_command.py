@@ -36,7 +36,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(builtins, "__import__", builtins.__import__)
-    (tmp_path / "mine.py").write_text(MODEL)
+    (tmp_path / "mine.py").write_text(MODEL, "utf-8")
     yield tmp_path
     PREPARATIONS.clear()
 
@@ -118,9 +118,9 @@ def test_a_prebuilt_model_needs_no_flags(model, capfd):
 
 def test_draw(answer, folder):
     assert answer("draw mine.py") == {"path": "mine.svg"}
-    assert "<svg" in (folder / "mine.svg").read_text()
+    assert "<svg" in (folder / "mine.svg").read_text("utf-8")
     answer("draw gg1_queue --wrt service -o ipa.dot")
-    assert "digraph" in (folder / "ipa.dot").read_text()
+    assert "digraph" in (folder / "ipa.dot").read_text("utf-8")
 
 
 def test_reproduce(answer, monkeypatch):
@@ -132,7 +132,7 @@ def test_reproduce(answer, monkeypatch):
 
 def test_several_graphs_need_a_name(answer, complaint, folder):
     more = "\nother = g.copy()\ndef build(a=1.0):\n    return other\n"
-    (folder / "two.py").write_text(MODEL + more)
+    (folder / "two.py").write_text(MODEL + more, "utf-8")
     assert "two.py:g or two.py:other" in complaint("run two.py")
     assert answer("run two.py:other")["name"] == answer("run two.py:build")["name"] == "Mine"
 
@@ -168,9 +168,9 @@ def test_a_mistake_gets_one_message(complaint, command, message):
 
 def test_the_users_own_error_keeps_its_traceback(complaint, folder):
     assert "s.x = 12 / s.a" in complaint("run mine.py -p a=0")
-    (folder / "broken.py").write_text("x = 1\nint('one')\n")
+    (folder / "broken.py").write_text("x = 1\nint('one')\n", "utf-8")
     assert 'broken.py", line 2' in complaint("run broken.py")
-    (folder / "broken.py").write_text("def f(:\n")
+    (folder / "broken.py").write_text("def f(:\n", "utf-8")
     assert "SyntaxError" in complaint("run broken.py")
 
 
@@ -202,14 +202,16 @@ g.final("built_in", lambda s: hasattr(time, "sleep"))
 
 @pytest.mark.parametrize("flags", [[], ["--workers", "2"]])
 def test_siblings_come_first_for_the_model_and_never_for_libraries(folder, flags):
-    (folder / "config.py").write_text("def mean(): return -100")
+    (folder / "config.py").write_text("def mean(): return -100", "utf-8")
     (folder / "winter/email").mkdir(parents=True)
     # Workers need queue, socket and multiprocessing; an interval needs scipy.
     names = ("config", "queue", "sched", "time", "email/__init__", "email/sizes")
     for name in (*names, "socket", "multiprocessing", "scipy"):
-        (folder / f"winter/{name}.py").write_text("def mean(): return 3")
-    (folder / "winter/helper.py").write_text("import queue\ndef indirect(): return queue.mean()")
-    (folder / "winter/model.py").write_text(IMPORTER)
+        (folder / f"winter/{name}.py").write_text("def mean(): return 3", "utf-8")
+    (folder / "winter/helper.py").write_text(
+        "import queue\ndef indirect(): return queue.mean()", "utf-8"
+    )
+    (folder / "winter/model.py").write_text(IMPORTER, "utf-8")
     command = [sys.executable, "-m", "eventgraph", "run", "winter/model.py", *flags]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -218,17 +220,17 @@ def test_siblings_come_first_for_the_model_and_never_for_libraries(folder, flags
 
 
 def test_workers_start_in_a_folder_that_has_a_socket_py(folder):
-    (folder / "socket.py").write_text("")
+    (folder / "socket.py").write_text("", "utf-8")
     (folder / "bin").mkdir()
-    (folder / "bin/command").write_text("from eventgraph._cli import main; exit(main())")
+    (folder / "bin/command").write_text("from eventgraph._cli import main; exit(main())", "utf-8")
     command = [sys.executable, "bin/command", "run", "mine.py", "--workers", "2", "--json"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, "Traceback" in done.stderr) == (0, False), done.stderr
 
 
 def test_a_model_compiles_with_a_sibling_whose_name_is_taken(folder, capfd):
-    (folder / "sched.py").write_text("def mean(): return 3")
+    (folder / "sched.py").write_text("def mean(): return 3", "utf-8")
     addition = "from sched import mean\ng.final('y', lambda s: mean())"
-    (folder / "mine.py").write_text(MODEL + addition)
+    (folder / "mine.py").write_text(MODEL + addition, "utf-8")
     assert main(["run", "mine.py", "--backend", "compiled"]) == 0
     assert ["y", "3"] in [line.split()[:2] for line in capfd.readouterr().out.splitlines()]

@@ -132,7 +132,7 @@ def _run(g, backend, **params):
 
 def _words(error):
     """A message shows the state, in which a set's order, an address or a number's type may vary."""
-    text = re.sub(r"x[0-9a-f]{6,}|\.0\b", "", str(error))
+    text = re.sub(r"x[0-9a-f]{6,}|[0-9A-F]{10,}>|\.0\b", "", str(error))
     return sorted(re.findall(r"\w+", text.replace("True", "1").replace("False", "0")))
 
 

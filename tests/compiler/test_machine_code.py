@@ -70,7 +70,7 @@ def test_the_cache_can_be_turned_off(tmp_path, compilations, monkeypatch):
 
 
 def test_a_folder_that_cannot_be_made_does_no_harm(folder, compilations):
-    folder.write_text("a file is in the way")
+    folder.write_text("a file is in the way", "utf-8")
     assert [compilations(), compilations()] == [1, 1]
 
 
@@ -85,7 +85,7 @@ def test_a_read_only_folder_is_still_read(folder, compilations, monkeypatch):
     assert (compilations(), disk_cache.load("other")) == (0, None)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="it has no such permissions")
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no POSIX permissions")
 def test_a_folder_that_others_can_write_to_is_not_trusted(folder, compilations):
     compilations()
     folder.chmod(0o777)
@@ -111,7 +111,10 @@ def test_writers_at_once_never_show_part_of_a_file(folder):
         return disk_cache.load("key")
 
     with ThreadPoolExecutor(4) as threads:
-        assert set(threads.map(save_and_load, versions * 20)) <= set(versions)
+        loaded = set(threads.map(save_and_load, versions * 20))
+    if sys.platform == "win32":  # which refuses to open a file while it is being replaced
+        loaded.discard(None)
+    assert loaded and loaded <= set(versions)
 
 
 def ticks(change, state):

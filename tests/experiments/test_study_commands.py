@@ -19,7 +19,7 @@ g.log("starts", at="run", a=lambda s: s.a, word="x, y")
 
 @pytest.fixture
 def model(tmp_path):
-    (tmp_path / "study.py").write_text(MODEL)
+    (tmp_path / "study.py").write_text(MODEL, "utf-8")
     return str(tmp_path / "study.py")
 
 
@@ -35,7 +35,7 @@ def test_scenarios(model, capsys):
 def test_logs_are_written_as_csv(model, tmp_path):
     flags = ["--until", "1", "--replications", "2", "--logs", str(tmp_path / "out")]
     assert main(["run", model, *flags]) == 0
-    assert list(csv.reader((tmp_path / "out/starts.csv").read_text().splitlines())) == [
+    assert list(csv.reader((tmp_path / "out/starts.csv").read_text("utf-8").splitlines())) == [
         ["replication", "time", "a", "word"],
         ["0", "0.0", "1.0", "x, y"],
         ["1", "0.0", "1.0", "x, y"],
@@ -45,4 +45,4 @@ def test_logs_are_written_as_csv(model, tmp_path):
 def test_warmup(model, tmp_path, capsys):
     assert main(["warmup", model, "--until", "1", "-o", str(tmp_path / "plot.svg")]) == 0
     assert "MSER suggests warmup=0." in capsys.readouterr().out
-    assert "<svg" in (tmp_path / "plot.svg").read_text()
+    assert "<svg" in (tmp_path / "plot.svg").read_text("utf-8")

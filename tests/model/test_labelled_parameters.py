@@ -124,7 +124,8 @@ def test_the_command_sets_an_item(tmp_path, capsys):
         "import eventgraph as eg\n"
         "g = eg.EventGraph(params={'x': {'a': 1.0, 'b': 2.0}})\n"
         "g.event(lambda s: None, name='run')\n"
-        "g.final('y', lambda s: s.x['a'] + s.x['b'])\n"
+        "g.final('y', lambda s: s.x['a'] + s.x['b'])\n",
+        "utf-8",
     )
     main(["run", str(model), "--param", "x[a]=5", "--json"])
     assert json.loads(capsys.readouterr().out)["measures"]["y"]["mean"] == 7

@@ -43,4 +43,5 @@ def test_installed_package_runs_the_example(source, tmp_path):
     assert "compiled" in output
     assert str(site / "eventgraph" / "models" / "__init__.py") in output
     assert (tmp_path / "two_servers.svg").stat().st_size > 0
-    assert "inventory" in call(sys.executable, site / "bin" / "eventgraph", "list", **options)
+    [command] = site.glob("*/eventgraph.exe" if sys.platform == "win32" else "bin/eventgraph")
+    assert "inventory" in call(command, "list", **options)

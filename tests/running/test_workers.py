@@ -27,7 +27,7 @@ from eventgraph._running import parcels, progress
 cloudpickle.register_pickle_by_value(experiments_support)
 
 PATIENCE = 120  # seconds, after which something has hung
-posix_only = pytest.mark.skipif(os.name != "posix", reason="sends signals")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
 
 
 @pytest.fixture(scope="module")
