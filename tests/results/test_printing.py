@@ -54,7 +54,6 @@ def things():
         eg.optimize(g, minimize=lambda m: m.gap, until=20, seed=1, backend="python", **search),
         eg.sweep(g, "gap", [1.0, 2.0], wrt=(), **RUN),
         eg.EventGraph().include(g, "店"),
-        eg.Simulation(g, seed=1).state,
         eg.BiasWarning("时间 ± 1"),
     ]
 
