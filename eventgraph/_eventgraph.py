@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, overload
 from ._errors import ModelError
 from ._model.builder import Builder, graph_of
 from ._model.declarations import Event
+from ._printing import printable
 from .processes import Process, Resource
 from .processes._declaring import declare_process, declare_resource
 
@@ -72,7 +73,7 @@ class EventGraph(Builder):
         from ._diagrams.labels import IN_TEXT, Labels
         from ._diagrams.prose import describe
 
-        return describe(Labels(graph_of(self), IN_TEXT))
+        return printable(describe(Labels(graph_of(self), IN_TEXT)))
 
     def to_networkx(self) -> "networkx.MultiDiGraph":
         """A node for each event and an edge for each edge, with their labels as strings.
@@ -100,4 +101,5 @@ class EventGraph(Builder):
         return vars(self) | {"_graph": graph}
 
     def __repr__(self) -> str:
-        return f"<EventGraph {self.name!r}: {', '.join(self._graph.events) or 'no events'}>"
+        events = ", ".join(self._graph.events) or "no events"
+        return printable(f"<EventGraph {self.name!r}: {events}>")

@@ -1,6 +1,7 @@
 """A Graphviz diagram that needs no Graphviz to be installed."""
 
 import os
+import re
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -8,12 +9,14 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import graphviz
-import pygraphviz
 
-from .layout import positioned
+from .._extras import require
+from .._printing import printable
 
 # Graphviz has global state, and standard error is the whole process's.
 _GRAPHVIZ = threading.Lock()
+# Pango starts each of its messages with an empty line.
+_FONT_WARNING = re.compile(rb"^(Fontconfig warning|\r?\n\(.*\): Pango-\w+ \*\*).*\n", re.MULTILINE)
 
 
 class Diagram(graphviz.Digraph):  # type: ignore[misc]
@@ -27,6 +30,10 @@ class Diagram(graphviz.Digraph):  # type: ignore[misc]
         encoding: str | None = None,
         **__: Any,
     ) -> Any:
+        # Only laying out needs pygraphviz, so a .dot file can be written where it will not load.
+        pygraphviz = require("pygraphviz")
+        from .layout import positioned
+
         format = format or self.format
         with _GRAPHVIZ, _without_font_warnings():
             graph = pygraphviz.AGraph(string=self.source)
@@ -37,10 +44,16 @@ class Diagram(graphviz.Digraph):  # type: ignore[misc]
             data = graph.draw(format=format, prog="nop2" if is_positioned else engine)
         return data.decode(encoding) if encoding else data
 
+    def __str__(self) -> str:
+        return printable(self.source)
+
 
 @contextmanager
 def _without_font_warnings() -> Iterator[None]:
-    """The bundled Fontconfig complains, from C, of system settings that are newer than it is."""
+    """Keeps back what the bundled font libraries say, from C, while they draw well enough.
+
+    Fontconfig complains of settings that are newer than it is, and Pango of a font it must replace.
+    """
     with ExitStack() as stack:
         try:
             captured = stack.enter_context(tempfile.TemporaryFile())
@@ -54,4 +67,4 @@ def _without_font_warnings() -> Iterator[None]:
         finally:
             os.dup2(stderr.fileno(), 2)
             captured.seek(0)
-            stderr.writelines(x for x in captured if not x.startswith(b"Fontconfig warning"))
+            stderr.write(_FONT_WARNING.sub(b"", captured.read()))

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from types import CodeType
 from typing import Any, Literal, TypeAlias
 
+from .._printing import printable
+
 # For annotating the `s` of model functions. Its attributes are the graph's own names.
 State: TypeAlias = Any
 
@@ -44,7 +46,7 @@ class Event:
     _declared_as: "Event | None" = None
 
     def __repr__(self) -> str:
-        return f"<event {self.name}({', '.join(self.parameters)})>"
+        return printable(f"<event {self.name}({', '.join(self.parameters)})>")
 
 
 def is_same_event(own: Event | None, given: Event) -> bool:

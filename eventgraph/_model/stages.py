@@ -90,7 +90,7 @@ def carries_entity(edge: Edge) -> bool:
 
 
 def total_of(gauges: Sequence[Callable[..., float]]) -> Callable[..., float]:
-    """Their sum, as a tree of calls. In a loop, the compiler would merge the types that they use."""
+    """Their sum, as a tree of calls. In a loop, the compiler would merge their types."""
     if len(gauges) == 1:
         return gauges[0]
     first, second = total_of(gauges[: len(gauges) // 2]), total_of(gauges[len(gauges) // 2 :])

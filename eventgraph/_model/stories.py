@@ -36,7 +36,7 @@ class Way(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Story:
-    """``events`` has each that the process was cut into, and the event of the scene that shows it."""
+    """``events`` has each that the process was cut into, with that of the scene that shows it."""
 
     scenes: tuple[Scene, ...]
     ways: tuple[Way, ...]

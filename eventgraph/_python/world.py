@@ -282,8 +282,7 @@ class World:
                     value = value_of(measured(kind, probe.index, function, self.s))
                     values += value.tolist() if isinstance(value, Tangent) else [_as_measure(value)]
             values += map(float, self.tally)
-            for self.doing in self.plan.gauges:
-                values.append(float(self.doing.function(self.s)))
+            values += (float(gauge.function(self.s)) for gauge in self.plan.gauges)
         except Exception as error:
             self._fail(error)
             return False

@@ -70,7 +70,7 @@ class _Cutter(Yields):
 
     def _is_defined(self, statement: ast.stmt) -> bool:
         """Take in a variable whose one value would tie it to one run, if it were kept: a function,
-        a module, or ``s.random``. The same goes for a resource or a helper, which the cutter needs."""
+        a module, or ``s.random``. The same goes for a call of a helper that is run later."""
         bound = [name for x in syntax.walk_scope(statement) if (name := syntax.name_bound_by(x))]
         if not bound or any(self.frame.bindings[name] != 1 for name in bound):
             return False
@@ -98,7 +98,7 @@ class _Cutter(Yields):
         return True
 
     def _is_helper(self, variable: str, value: ast.expr) -> bool:
-        """Whether it is a call of a generator that the function goes on to run by ``yield from``."""
+        """Whether it is a call of a generator that the function later runs by ``yield from``."""
         is_run = any(
             isinstance(y, ast.Name) and self.frame.new_name(y.id) == variable
             for x in syntax.walk_scope(*self.frame.node.body)
@@ -167,7 +167,7 @@ class _Cutter(Yields):
             case _:
                 raise self.frame.refusal(
                     node,
-                    "this statement cannot be cut. Put its `yield` on a line of its own, before it.",
+                    "this statement cannot be cut. Put its `yield` on a line of its own.",
                 )
 
     def _assignment(self, node: ast.stmt) -> None:
@@ -241,7 +241,7 @@ class _Cutter(Yields):
         self.go_on_in(loop.after)
 
     def _cursor(self, items: ast.expr) -> ast.expr:
-        """Compiled code can keep what ``enumerate`` and ``zip`` are given, but not what they give."""
+        """Compiled code can keep what ``enumerate`` and ``zip`` take, but not what they give."""
         if any(syntax.is_method_call(items, view) for view in ("items", "keys", "values")):
             items = self.calling(list, items)
         elif isinstance(items, ast.Call) and items.args:

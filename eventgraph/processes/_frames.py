@@ -36,7 +36,7 @@ class Names:
         self.captured: set[str] = set()  # variables that inner functions share
         # Statements, such as a `def`, that are run afresh by each piece that needs their variable.
         self.definitions: dict[str, ast.stmt] = {}
-        # What the cut took for granted: a way to look up a value outside the process, and the value.
+        # What the cut took for granted: a way to look up an outside value, and that value.
         self.assumptions: list[tuple[Callable[[], object], object]] = []
         self._numbers = itertools.count(1)
 

@@ -23,7 +23,7 @@ from ._writing import Surroundings
 
 @dataclass(frozen=True, eq=False)
 class Linked:
-    """``graph`` serves for as long as the declarations, and the names that were looked up, stand."""
+    """``graph`` serves while the declarations, and the names that were looked up, stand."""
 
     graph: Graph
     _is_open: bool
@@ -49,7 +49,7 @@ def _is_same(a: object, b: object) -> bool:
 
 
 def link(graph: Graph, cast: Cast, is_open: bool) -> Linked:
-    """If more may be added to it, each mark is passed all its variables, and not just those named."""
+    """If more may be added to it, each mark is passed all its variables, not just those named."""
     result = graph.copy()
     result.outstanding = None
     g = holding(Builder(), result)

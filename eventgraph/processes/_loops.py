@@ -38,7 +38,8 @@ class _ByIterator(Cursor):
         self._items = items
 
     def advance(self) -> bool:
-        for self.item in self._items:
+        for item in self._items:
+            self.item = item
             return True
         return False
 

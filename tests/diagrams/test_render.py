@@ -1,5 +1,6 @@
 """``eg.render``, and graphs in a notebook."""
 
+import os
 import re
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pytest
 from graphs import two_servers
 
 import eventgraph as eg
+from eventgraph._diagrams.diagram import _without_font_warnings
 from eventgraph._diagrams.drawing import ADDED
 
 SVG = "{http://www.w3.org/2000/svg}"
@@ -160,6 +162,13 @@ def test_rendering_from_several_threads_keeps_standard_error():
     assert (run.returncode, run.stderr) == (0, "1 picture\n")
 
 
+def test_only_complaints_about_fonts_are_kept_back(capfd):
+    with _without_font_warnings():
+        os.write(2, b"\n(process:32): Pango-WARNING **: 10:41:27.987: couldn't load font\n")
+        os.write(2, b"Fontconfig warning: unknown element\nError: bad label\n")
+    assert capfd.readouterr().err.split() == ["Error:", "bad", "label"]
+
+
 def test_a_half_built_graph_shows_in_a_notebook_but_does_not_render():
     g = eg.EventGraph(state={"x": 0})
     assert g._repr_svg_() is None
@@ -191,3 +200,21 @@ def test_a_loop_that_was_built_to_have_no_turns_is_not_drawn(stages, is_drawn):
             s.x += n
 
     assert ("x += n" in eg.render(g).source) == is_drawn
+
+
+def test_without_pygraphviz_dot_is_written_and_a_picture_says_what_to_install(tmp_path):
+    code = """if True:
+        import sys
+        sys.modules["pygraphviz"] = None
+        import eventgraph as eg
+
+        g = eg.models.finite_queue()
+        eg.render(g, "g.dot")
+        try:
+            eg.render(g, "g.svg")
+        except eg.EventGraphError as error:
+            print(error)
+    """
+    said = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert "apt-get install libglib2.0-0" in said
+    assert [path.name for path in tmp_path.iterdir()] == ["g.dot"]
