@@ -135,7 +135,8 @@ class Survey:
                     f"The measure {measure.name!r} draws a random number, but it is measured at "
                     "every moment. Draw in an event, keep the value in the state, and measure that."
                 )
-        for message in self._sharing():
+        cautions = {message for task in tasks for message in task.findings.cautions}
+        for message in (*sorted(cautions), *self._sharing()):
             warn(message)
 
     def _sharing(self) -> Iterator[str]:

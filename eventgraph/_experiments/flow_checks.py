@@ -25,11 +25,28 @@ class FlowChecks:
 
     def findings(self) -> Iterator[str]:
         """Causes come before their effects."""
-        for check in (self._leaks, self._deadlocks, self._strays, self._means_of_a_few):
+        for check in (
+            self._chances,
+            self._leaks,
+            self._deadlocks,
+            self._strays,
+            self._means_of_a_few,
+        ):
             yield from check()
 
     def _places_in(self, stages: Iterable[str]) -> list[tuple[str, int]]:
         return [(x, i) for x in stages for i in range(len(self._stages[x].places))]
+
+    def _chances(self) -> Iterator[str]:
+        for name, stage in self._stages.items():
+            if (
+                "sum" in stage.gauges
+                and (wrong := (sums := self._counts[name, "sum"])[sums != 1]).size
+            ):
+                yield (
+                    f"The chances of the route {name!r} summed to {wrong[0]:g}, and not 1, so they "
+                    "were divided by that. If they are meant as weights, divide them yourself."
+                )
 
     def _leaks(self) -> Iterator[str]:
         for name, stage in self._stages.items():

@@ -17,7 +17,7 @@ def flow_of(done: Replicated) -> Flow | None:
         return None
     columns = Census(graph.stages, graph.edges).columns
     counts = np.concatenate([chunk.rows[:, -len(columns) :] for chunk in done.chunks])
-    shown = {name: x for name, x in graph.stages.items() if x.kind != "resource"}
+    shown = {name: x for name, x in graph.stages.items() if x.kind not in ("resource", "route")}
     return Flow(
         graph.name,
         dict(zip(columns, counts.T, strict=False)),

@@ -12,6 +12,7 @@ from .._estimators.choice import JUMPS
 from .._estimators.estimation import Estimated, Estimation
 from .._eventgraph import EventGraph
 from .._model.builder import graph_of
+from .._model.checks import warn_of_shared_iterators
 from .._model.graph import Graph
 from .._model.stopping import MAX_PENDING, Until
 from .._model.values import as_number
@@ -94,6 +95,8 @@ def gradient_of(
     goal: SampleSize,
     workers: Any,
 ) -> Result:
+    if job.recording().survey.effects:
+        warn_of_shared_iterators(job.original)
     lanes, by_backend = lanes_of(job.params, names), dict[str, Estimation]()
 
     def run(indices: range, total: int) -> Result:

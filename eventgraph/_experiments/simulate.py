@@ -9,6 +9,7 @@ import numpy as np
 from .._errors import ModelError, SimulationError, warn
 from .._eventgraph import EventGraph
 from .._model.builder import graph_of
+from .._model.checks import warn_of_shared_iterators
 from .._model.graph import Graph
 from .._model.observations import Logging
 from .._model.stopping import MAX_PENDING, Until
@@ -68,6 +69,8 @@ def simulate(
 
 
 def values_of(job: Job, goal: SampleSize, workers: Any, is_traced: bool = False) -> Result:
+    if goal.most > 1 and job.recording().survey.effects:
+        warn_of_shared_iterators(job.original)
     trace, first = traced(job) if is_traced else (None, None)
 
     def run(indices: range, total: int) -> Result:

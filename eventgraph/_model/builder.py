@@ -16,6 +16,7 @@ from .declarations import (
     Measure,
     MeasureKind,
     Origin,
+    Tie,
     is_same_event,
     with_parameters,
 )
@@ -36,6 +37,7 @@ from .observations import (
 from .parameters import declared
 from .stages import Kind, Place, Stage
 from .values import as_number, as_state, check_name, own_state
+from .wrapping import named_by, wrapped
 
 
 class Builder:
@@ -260,13 +262,30 @@ class Builder:
             raise ModelError(f"g.validate takes a function of the parameters, not {check!r}.")
         self._graph.validators.append(check)
 
+    # The next four are for the library's own parts and processes.
+
     def _keep_hidden(self, **variables: Any) -> None:
-        """Add state variables for the library's own use. Their names start with an underscore."""
+        """Add state variables that users do not see. Their names start with an underscore."""
         self._graph.state |= variables
 
-    def _be_a_stage(self, kind: Kind, *places: tuple[Any, ...], **facts: Any) -> None:
-        """For a ready part to say where its entities can be. The arguments are a ``Stage``'s."""
-        self._graph.stages[""] = Stage(kind, places=tuple(Place(*x) for x in places), **facts)
+    def _tied_edge(
+        self, tie: Tie | None, source: Event | str, target: Event | str, **options: Any
+    ) -> None:
+        """An edge whose event has this place among those that are due at one time."""
+        self.edge(source, target, **options)
+        self._graph.edges[-1] = replace(self._graph.edges[-1], tie=tie)
+
+    def _be_a_stage(
+        self, kind: Kind, *places: tuple[Any, ...], name: str = "", **facts: Any
+    ) -> None:
+        """Say where entities can be in this graph. The arguments are those of a ``Stage``."""
+        self._graph.stages[name] = Stage(kind, places=tuple(Place(*x) for x in places), **facts)
+
+    @staticmethod
+    def _shown_as(shown: Callable[..., Any], function: Callable[..., Any]) -> Callable[..., Any]:
+        """``function``, which takes what ``shown`` takes, with the label that ``shown`` has."""
+        named = named_by(shown, ["entity"])
+        return wrapped(shown, f"_0({', '.join(['_s', *named])})", named, function)
 
     def _name_of(self, event: Event | str) -> str:
         if isinstance(event, str):

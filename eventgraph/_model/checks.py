@@ -1,8 +1,9 @@
 """Mistakes that can be found before a run."""
 
+import io
 import itertools
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from types import FunctionType
 from typing import Any
 
@@ -12,6 +13,8 @@ from .declarations import Edge
 from .graph import Graph
 from .names import is_hidden
 from .observations import Histogram, Logging
+from .plan import functions_of
+from .reachable import Reachable
 from .values import ATOMS, advice, is_number, shown
 from .wrapping import named_by, unwrapped
 
@@ -41,8 +44,24 @@ def warn_of_slips(graph: Graph, changes_state: Callable[[object], bool]) -> None
     if any(stage.kind in ("source", "part") for stage in graph.stages.values()):
         from .routes import Routes  # only such a graph need wait for networkx to load
 
-        for message in Routes(graph, changes_state).slips():
+        routes = Routes(graph, changes_state)
+        for message in (*routes.slips(), *routes.resumptions()):
             warn(message)
+
+
+def warn_of_shared_iterators(graph: Graph) -> None:
+    """One outside the state is not copied, so each run takes what the one before left."""
+    reachable = Reachable()
+    reachable.add(given for _, given in functions_of(graph))
+    for value in reachable.values.values():
+        if isinstance(value, Iterator) and not (
+            isinstance(value, io.IOBase) and (value.closed or value.writable())
+        ):
+            return warn(
+                f"The model uses a {type(value).__name__} from outside the state. Every "
+                "replication shares that iterator, so later ones get only what earlier ones left. "
+                "Keep the data in a list, and a position in the state or in a process's loop."
+            )
 
 
 def unknown_name(name: str, known: Collection[str]) -> str:

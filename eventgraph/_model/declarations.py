@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from types import CodeType
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 from .._printing import printable
 
@@ -12,6 +12,12 @@ State: TypeAlias = Any
 
 MeasureKind = Literal["time_average", "integral", "final", "average", "total", "rate"]
 OVER_TIME = ("time_average", "integral")
+
+# The order of events that have one time and one priority, by the edges that scheduled them. An edge
+# of the user's own is "at once" if it has no delay, and "arrival" if it has one. The others are for
+# parts and processes, whose rule is in docs/rules.md.
+Tie = Literal["move", "at once", "roster", "ending", "leaving", "arrival"]
+TIES: tuple[Tie, ...] = get_args(Tie)
 
 
 @dataclass(frozen=True)
@@ -87,6 +93,7 @@ class Edge:
     part: str = ""  # the included graph that declared it, as "desk" or "clinic.desk"
     starts_part: bool = False  # it leads to the `run` of an included graph
     is_drawn: bool = True  # or else a process made it, whose story is drawn in its place
+    tie: Tie | None = None
 
     @property
     def label(self) -> str:

@@ -35,8 +35,14 @@ class Part:
     name: str
     events: Mapping[str, Event]
 
-    def __getitem__(self, event: str) -> Event:
+    def __getitem__(self, event: str) -> Any:
+        """The event of this name, or else a part inside this one."""
         if event not in self.events:
+            prefix = f"{event}."
+            if inner := {
+                k.removeprefix(prefix): x for k, x in self.events.items() if k.startswith(prefix)
+            }:
+                return Part(f"{self.name}.{event}", inner)
             hint = suggest(event, self.events)
             raise ModelError(f"The part {self.name!r} has no event {event!r}. {hint}")
         return self.events[event]

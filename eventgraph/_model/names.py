@@ -7,9 +7,13 @@ is an ordinary variable or parameter, so executors and estimators know nothing o
 import enum
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any
 
-from .._errors import suggest
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from .._errors import suggest, warn
 from .._numbers.straight_line import straight_line
 from .._printing import printable
 
@@ -73,6 +77,19 @@ class Group:
         """A Series can also be read by position, unless a position could be taken for a label."""
         return self.is_series and self.names.keys().isdisjoint(range(len(self.names)))
 
+    @property
+    @straight_line
+    def ambiguity(self) -> str | None:
+        """What to say if it is read by a whole number, which may be meant as a position."""
+        if not self.is_series or self.has_positions:
+            return None
+        label = next(x for x in range(len(self.names)) if x in self.names)
+        return (
+            f"The parameter {self.name!r} is a Series with the label {label}, so {self.name}[i] "
+            "reads it by label, and not by position. To say which is meant, give x.to_dict() or "
+            "x.to_numpy() in its place."
+        )
+
     def unknown(self, label: object) -> str:
         known = {label_text(x): x for x in self.names}
         hint = suggest(label, known)
@@ -107,7 +124,41 @@ def gathered(name: str, values: Mapping[str, Any], groups: Mapping[str, Group]) 
     """The value of a flat name, or a dict of those in a group."""
     if name not in groups:
         return values[name]
-    return {label: gathered(x, values, groups) for label, x in groups[name].names.items()}
+    items = {label: gathered(x, values, groups) for label, x in groups[name].names.items()}
+    return SeriesItems(groups[name], items) if groups[name].is_series else items
+
+
+class SeriesItems(dict[Hashable, Any], NDArrayOperatorsMixin):
+    """A figure for each label of a Series. It also serves as an array, whose last axis is those."""
+
+    def __init__(self, group: Group, items: Mapping[Hashable, Any]) -> None:
+        super().__init__(items)
+        self._group = group
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, Integral) and (ambiguity := self._group.ambiguity):
+            warn(ambiguity)
+        parts = key if isinstance(key, tuple) else (key,)
+        is_slicing = any(isinstance(x, slice | list | np.ndarray) for x in parts)
+        if is_slicing or (isinstance(key, Integral) and self._has_position(key)):
+            return np.asarray(self)[key]
+        return super().__getitem__(key)
+
+    def _has_position(self, key: Integral) -> bool:
+        is_whole = len(self) == len(self._group.names)
+        return is_whole and self._group.has_positions and key not in self
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return np.array(list(self.values()), dtype).T
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *given: Any, **options: Any) -> Any:
+        arrays = (np.asarray(x) if isinstance(x, SeriesItems) else x for x in given)
+        return getattr(ufunc, method)(*arrays, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(name)
+        return getattr(np.asarray(self), name)
 
 
 class Parameters(dict[str, Any]):

@@ -1,6 +1,7 @@
 """Parameters as users give them, with or without labels, as flat names and values."""
 
 import enum
+import re
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
@@ -111,6 +112,16 @@ def _spread(name: str, given: Any, groups: Mapping[str, Group]) -> Iterator[tupl
         )
     if is_series(given) and not given.index.is_unique:
         raise ModelError(f"The Series given for {name!r} repeats a label. Give each once.")
+    if (
+        is_series(given)
+        and group.is_series
+        and (absent := [x for x in group.names if x not in given.index])
+    ):
+        warn(
+            f"The Series given for {name!r} lacks {len(absent)} of its labels, such as "
+            f"{absent[0]!r}. Those keep their default values. To change only some items, give a "
+            "dict. For data whose rows may be dropped, declare the parameter with x.to_numpy()."
+        )
     for label, value in given.items():
         if label not in group.names:
             raise ModelError(group.unknown(_plain(label)))
@@ -121,9 +132,11 @@ def overridden(defaults: Mapping[str, Any], overrides: Mapping[str, Any] | None)
     if overrides is not None and not hasattr(overrides, "items"):
         raise ModelError(f"params must map names to values, as {{'gap': 2.0}}, not {overrides!r}.")
     params = dict(defaults)
-    for name, given in by_item({} if overrides is None else overrides, defaults).items():
-        if name not in defaults:
-            raise ModelError(f"There is no parameter {name!r}. {suggest(name, defaults)}")
+    flat = by_item({} if overrides is None else overrides, defaults)
+    for name in sorted(flat, key=lambda name: name not in defaults):  # a vector, and then its items
+        name, given = (
+            (name, flat[name]) if name in defaults else _with_item(params, name, flat[name])
+        )
         value = as_parameter(name, given)
         if np.ndim(value) != np.ndim(defaults[name]):
             form = (
@@ -132,3 +145,19 @@ def overridden(defaults: Mapping[str, Any], overrides: Mapping[str, Any] | None)
             raise ModelError(f"The parameter {name!r} must be {form}, not {given!r}.")
         params[name] = as_parameter(name, value * 1.0) if is_real(defaults[name]) else value
     return params
+
+
+def _with_item(params: Mapping[str, Any], item: str, given: Any) -> tuple[str, Any]:
+    """For a name such as ``shifts[0]``, the vector's name and a copy with that item changed."""
+    found = re.fullmatch(r"(.+)\[(\d+(?:, ?\d+)*)\]", str(item))
+    if not (found and np.ndim(params.get(found[1], 0))):
+        raise ModelError(f"There is no parameter {item!r}. {suggest(item, params)}")
+    vector, position = params[found[1]], tuple(map(int, found[2].split(",")))
+    if len(position) != vector.ndim or not np.less(position, vector.shape).all():
+        size = " by ".join(map(str, vector.shape))
+        raise ModelError(f"There is no {item!r}. {found[1]!r} has {size} items, counted from 0.")
+    if np.ndim(value := as_parameter(item, given)):
+        raise ModelError(f"The parameter {item!r} must be a number, not {given!r}.")
+    changed = vector.astype(np.result_type(vector, value))
+    changed[position] = value
+    return found[1], changed

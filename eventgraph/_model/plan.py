@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .declarations import OVER_TIME, AfterDelay, Edge, Event, Measure, Positional
+from .declarations import OVER_TIME, TIES, AfterDelay, Edge, Event, Measure, Positional, Tie
 from .fan_out import most_taken
 from .graph import Graph
 from .stages import Census
@@ -38,7 +38,7 @@ class Link:
     reordering: tuple[int, ...]  # puts them in those positions, if they are not
     delay: Step | None
     after_delay: tuple[Step, ...]  # the last attributes, which also take the delay
-    # Orders events due at one time: by priority, then those scheduled with no delay.
+    # Orders events due at one time: by priority, and then as `TIES` does. Rank 0 has no delay.
     rank: int
     counter: int | None  # the tally that counts how often it is taken, if the census asks
 
@@ -79,6 +79,8 @@ class Plan:
         self._flowing = flowing
         self._index = {name: i for i, name in enumerate(graph.events)}
         self._priorities = sorted({e.priority for e in graph.events.values()}, reverse=True)
+        self._in_a_crowd = _fanned_out_to(graph)
+        self._ties = TIES if any(self._tie(x) == "move" for x in graph.edges) else TIES[1:]
         self.added = len(graph.derivation.added_parameters) if graph.derivation else 0
         # Only the rewrite that phantoms watch adds more than G.
         self.is_watched = self.added > 1
@@ -168,9 +170,15 @@ class Plan:
             () if edge.cancels or (*values,) == names else tuple(map([*values].index, names)),
             self._optional(f"the delay of {edge.label}", delay, known),
             steps(late),
-            2 * self._priorities.index(target.priority) + (edge.delay is not None),
+            len(TIES) * self._priorities.index(target.priority) + self._ties.index(self._tie(edge)),
             self._counters.get(id(edge)),
         )
+
+    def _tie(self, edge: Edge) -> Tie:
+        """An entity's move need go first only where others may be moving at that instant."""
+        if edge.tie is None or (edge.tie == "move" and edge.source not in self._in_a_crowd):
+            return "at once" if edge.delay is None else "arrival"
+        return edge.tie
 
     def _probe(self, measure: Measure, index: int) -> Probe:
         known = () if measure.at is None else self.graph.events[measure.at].parameters
@@ -187,6 +195,15 @@ class Plan:
         if isinstance(given, Positional):
             return Step(where, given.function)
         return Step(where, bind(where, given, known), given)
+
+
+def _fanned_out_to(graph: Graph) -> set[str]:
+    """The events that a fan-out schedules at once, and those to which entities move from them."""
+    found = {x.target for x in graph.edges if x.each and x.delay is None and x.is_drawn}
+    moves, size = [x for x in graph.edges if x.tie == "move"], 0
+    while size < (size := len(found)):
+        found |= {x.target for x in moves if x.source in found}
+    return found
 
 
 def bind(where: str, given: Any, known: tuple[str, ...]) -> Callable[..., Any]:

@@ -1,12 +1,17 @@
 """Where entities can go in a graph of parts and processes, and the slips that this alone shows."""
 
 from collections.abc import Callable, Iterator
+from types import FunctionType
+from typing import Any
 
 import networkx as nx
 
 from .declarations import Edge
 from .graph import Graph
+from .observations import Logging
+from .reachable import Reachable
 from .stages import carries_entity
+from .wrapping import unwrapped
 
 
 class Routes:
@@ -92,6 +97,23 @@ class Routes:
                     "they reach no sink, and its measures leave them out. Connect that to a sink."
                 )
 
+    def resumptions(self) -> Iterator[str]:
+        """Means and quantiles at an event that also fires when work is resumed."""
+        graph = self._graph
+        repeated = {x.fires_again: name for name, x in graph.stages.items() if x.fires_again}
+        means: dict[str, tuple[Any, ...]] = {
+            k: (x.at, x.value, x.when) for k, x in graph.measures.items() if x.kind == "average"
+        }
+        for name, x in graph.observations.items():
+            means |= {} if isinstance(x, Logging) else {name: (x.at, *x.values.values(), x.when)}
+        for name, (at, *functions) in means.items():
+            if at in repeated and not _mentions("is_new", functions):
+                yield (
+                    f"The measure {name!r} is at {at!r}, which fires again whenever interrupted "
+                    "work is resumed. To take each entity once, add "
+                    f"when=lambda s: s.{repeated[at]}.job.is_new."
+                )
+
     def _is_dead_end(self, event: str) -> bool:
         """Unless the model takes account of entities there, or they also go on by another way."""
         graph = self._graph
@@ -111,3 +133,11 @@ class Routes:
                 and any(x.when is None and x.target != event for x in siblings)
             )
         )
+
+
+def _mentions(attribute: str, functions: list[object]) -> bool:
+    """Whether any of them does, or a function that one of them calls."""
+    reachable = Reachable()
+    reachable.add([*functions, *(unwrapped(x)[0] for x in functions)])
+    codes = (x.__code__ for x in reachable.values.values() if isinstance(x, FunctionType))
+    return any(attribute in code.co_names for code in codes)

@@ -13,7 +13,7 @@ from .declarations import Edge, State
 
 Gauge = Callable[[State], float]
 Column = str | int | tuple[str, str | int]
-Kind = Literal["source", "sink", "part", "process", "resource"]
+Kind = Literal["source", "sink", "part", "route", "process", "resource"]
 
 
 class Place(NamedTuple):
@@ -32,9 +32,11 @@ class Stage:
     Attributes:
         routes: Pairs of its events, such that an entity can go from the first to the second.
         gauges: What else the checks ask. A station that holds its servers has ``"held"`` and
-            ``"servers"``. A resource has ``"stuck"`` and ``"abandoned"``.
+            ``"servers"``. A resource has ``"stuck"`` and ``"abandoned"``, and a route
+            whose chances are a function has ``"sum"``.
         idle: How many of its pending events are only there to repeat for ever, as the change of
             shift is while nobody waits. They do not keep a run with no ``until`` going.
+        fires_again: An event that also fires when interrupted work is resumed.
     """
 
     kind: Kind
@@ -44,6 +46,7 @@ class Stage:
     routes: tuple[tuple[str, str], ...] = ()
     gauges: Mapping[str, Gauge] = field(default_factory=dict)
     idle: Gauge | None = None
+    fires_again: str | None = None
 
     def renamed(self, name: Callable[[str], str], function: Callable[[Gauge], Gauge]) -> "Stage":
         """As a graph that includes it sees it."""
@@ -58,6 +61,7 @@ class Stage:
             routes=tuple((name(a), name(b)) for a, b in self.routes),
             gauges={role: function(x) for role, x in self.gauges.items()},
             idle=self.idle and function(self.idle),
+            fires_again=self.fires_again and name(self.fires_again),
         )
 
 

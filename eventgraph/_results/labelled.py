@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any
 
-from .._model.names import Group
+from .._model.names import Group, SeriesItems
 from .._model.views import UnknownLabel
 from .._printing import printable
 from .estimates import Derivative, joined, worst
@@ -44,7 +44,8 @@ class LabelledDerivative(Derivative):
         )
 
     def _each(self, figure: Callable[[Derivative], Any]) -> Any:
-        return _Figures(self, {label: figure(x) for label, x in self._items.items()})
+        kind = _SeriesFigures if self._group.is_series else _Figures
+        return kind(self, {label: figure(x) for label, x in self._items.items()})
 
     def __repr__(self) -> str:
         figures = f"mean={self.mean}, stderr={self.stderr}, status={self.status!r}"
@@ -58,6 +59,15 @@ class _Figures(dict[Hashable, Any]):
 
     def __missing__(self, label: Hashable) -> Any:
         return self._whole[label]  # which says why it is missing
+
+
+class _SeriesFigures(SeriesItems):
+    def __init__(self, whole: LabelledDerivative, figures: Mapping[Hashable, Any]) -> None:
+        super().__init__(whole._group, figures)
+        self._whole = whole
+
+    def __missing__(self, label: Hashable) -> Any:
+        return self._whole[label]
 
 
 def labelled(

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 import eventgraph as eg
 
-from ._inputs import check_count
+from ._inputs import as_count, as_number, as_numbers, check_count
 from ._times import Function, Settings, Time
 
 
@@ -33,10 +35,12 @@ def source(
     settings = Settings(params)
     next_gap = by_rates if gap is None else settings.time("gap", gap)
     if rates is not None:
-        settings.add("rates", [1.0 * rate for rate in rates])
-        settings.add("period", period)
+        if not np.ndim(table := as_numbers("list of rates", rates)):
+            raise eg.ModelError(f"rates must be a list, with one for each period, not {rates!r}.")
+        settings.add("rates", 1.0 * table)
+        settings.add("period", as_number("period", period))
     if batch is not None and not callable(batch):
-        settings.add("batch", batch)
+        settings.add("batch", as_count("batch", batch))
     g = eg.EventGraph("Source", settings.params)
 
     @g.event
@@ -49,7 +53,11 @@ def source(
     def leave(s: eg.State, entity: Any) -> None: ...
 
     size: Function = batch if callable(batch) else lambda s: s.batch
-    members = None if batch is None else {"_": lambda s: range(size(s))}
+    members = (
+        None
+        if batch is None
+        else {"_": g._shown_as(lambda s: range(size(s)), lambda s: members_of(size(s)))}
+    )
     g.edge(run, arrive, delay=next_gap)
     g.edge(arrive, arrive, delay=next_gap)
     g.edge(arrive, leave, passing={"entity": entity}, each=members)
@@ -64,6 +72,12 @@ def source(
             raise ValueError("it needs one or more rates, none negative, and a period above 0.")
 
     return g
+
+
+def members_of(batch: Any) -> range:
+    if batch % 1 != 0:
+        raise ValueError("a batch's size must be a whole number")
+    return range(int(batch))
 
 
 def by_rates(s: eg.State) -> Any:

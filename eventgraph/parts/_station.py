@@ -15,7 +15,7 @@ import numpy as np
 
 import eventgraph as eg
 
-from ._inputs import check_count
+from ._inputs import as_count, as_counts, as_number, check_count
 from ._times import Function, Settings, Time, names_entity
 
 
@@ -64,6 +64,9 @@ def station(
         repair: The time until they ``resume`` their work. With none, schedule ``resume`` yourself.
         params: Parameters for your functions to read.
     """
+    servers = as_counts("number of servers", servers, keeps_labels=True)
+    capacity = None if capacity is None else as_count("capacity", capacity)
+    period = None if period is None else as_number("period", period)
     has_shifts, fails, is_finite = np.ndim(servers) > 0, uptime is not None, capacity is not None
     interrupts, reneges, ranks = preempts or fails, patience is not None, priority is not None
     for is_wrong, problem in (
@@ -103,6 +106,8 @@ def station(
     def join(s: eg.State, entity: Any) -> None:
         if rank is not None:
             s.job = Visit(entity, s.now, rank(s, entity))
+            if has_nan(s.job.priority):
+                raise ValueError("the entity's priority is NaN, so it has no place in the line")
             insort_right(s.line, s.job, key=lambda x: x.priority)
         elif reneges:
             s.job = Visit(entity, s.now)
@@ -176,9 +181,9 @@ def station(
         ),
     )
     if interrupts:
-        g.edge(start, leave, delay=lambda s: s.job.left, passing=served | job)
+        g._tied_edge("ending", start, leave, delay=lambda s: s.job.left, passing=served | job)
     else:
-        g.edge(start, leave, delay=work, passing=served)
+        g._tied_edge("ending", start, leave, delay=work, passing=served)
     g.edge(
         freed,
         start,
@@ -206,13 +211,14 @@ def station(
             matching={"job": lambda s: s.ousted},
         )
     if has_shifts or fails:
-        g.event(_nothing, name="run")
+        g._keep_hidden(_has_opened=False)
+        g.event(g._shown_as(_nothing, _open), name="run")
     if has_shifts:
         _add_shifts(g, fails)
     if fails:
         _add_breakdowns(g, time["uptime"], time.get("repair"), ranks)
 
-    _describe_stage(g, holds, blocks, has_shifts)
+    _describe_stage(g, holds, blocks, has_shifts, repair is not None, interrupts)
 
     @g.validate
     def check(p: Any) -> None:
@@ -228,7 +234,9 @@ def station(
     return g
 
 
-def _describe_stage(g: eg.EventGraph, holds: bool, blocks: bool, has_shifts: bool) -> None:
+def _describe_stage(
+    g: eg.EventGraph, holds: bool, blocks: bool, has_shifts: bool, repairs: bool, interrupts: bool
+) -> None:
     """An entity that has left is somewhere else, even while it holds a server here."""
     places: list[tuple[Any, ...]] = [
         ("waiting", lambda s: len(s.line), "start", True),
@@ -236,6 +244,12 @@ def _describe_stage(g: eg.EventGraph, holds: bool, blocks: bool, has_shifts: boo
     ]
     places += [("blocked outside", lambda s: len(s.outside), "start", True)] * blocks
     most: Function = (lambda s: max(s.shifts)) if has_shifts else lambda s: s.servers
+
+    def idle(s: eg.State) -> int:
+        """The next shift, and the next failure or repair, matter only to those who wait."""
+        is_needed = len(s.line) > 0 and s.busy < most(s)
+        return 0 if is_needed or not s._has_opened else has_shifts + repairs
+
     g._be_a_stage(
         "part",
         *places,
@@ -243,10 +257,16 @@ def _describe_stage(g: eg.EventGraph, holds: bool, blocks: bool, has_shifts: boo
         exits=tuple(x for x in ("leave", "lose", "renege") if x in g.events),
         routes=(("enter", "start"), ("start", "leave")),
         gauges={"held": lambda s: s.held, "servers": most} if holds else {},
+        idle=idle if has_shifts or repairs else None,
+        fires_again="start" if interrupts else None,
     )
 
 
 def _nothing(s: eg.State) -> None: ...
+
+
+def _open(s: eg.State) -> None:
+    s._has_opened = True
 
 
 # A diagram shows a function by the name that it is called by, so each of these has its role's.
@@ -266,13 +286,20 @@ def _rank(priority: Function) -> Function:
     return priority if names_entity("priority", priority) else lambda s, entity: priority(s)
 
 
+def has_nan(priority: Any) -> bool:
+    return any(x != x for x in priority) if isinstance(priority, tuple) else priority != priority
+
+
 def preempt(s: eg.State) -> None:
-    """Of those in service, the last in priority gives way; of equals, the last to start."""
+    """Of those in service, the last in priority gives way; of equals, the last to start.
+
+    Nobody does while more are busy than are on duty, and nor does one who is just finishing.
+    """
     s.ousted = None
-    if s.busy + len(s.line) > s.servers:
+    if s.busy <= s.servers < s.busy + len(s.line):
         for visit in s.serving:
             is_last = s.ousted is None or visit.priority >= s.ousted.priority
-            if is_last and visit.priority > s.job.priority:
+            if is_last and visit.priority > s.job.priority and visit.due != s.now:
                 s.ousted = visit
     if s.ousted is not None:
         s.serving.remove(s.ousted)
@@ -290,7 +317,8 @@ def _add_reneging(g: eg.EventGraph, joined: eg.Event, patience: Function, may_re
     def renege(s: eg.State, entity: Any, job: Visit) -> None:
         s.line.remove(job)
 
-    g.edge(
+    g._tied_edge(
+        "leaving",
         joined,
         renege,
         when=(lambda s: not s.is_full) if may_refuse else None,
@@ -318,18 +346,18 @@ def _add_room(g: eg.EventGraph, departures: list[eg.Event], blocks: bool) -> Non
 
 
 def startable(s: eg.State) -> range:
-    return range(min(len(s.line), s.servers - s.busy))
+    return range(int(min(len(s.line), s.servers - s.busy)))
 
 
 def _add_shifts(g: eg.EventGraph, fails: bool) -> None:
     @g.event
     def shift(s: eg.State, k: int) -> None:
-        s.servers = s.shifts[k]
+        s.servers = s.shifts.iloc[k] if hasattr(s.shifts, "iloc") else s.shifts[k]
 
     following = {"k": lambda s, k: (k + 1) % len(s.shifts)}
     # With no delay, this could come between an entity's arrival at time 0 and its start.
-    g.edge("run", shift, delay=0, passing={"k": 0})
-    g.edge(shift, shift, delay=lambda s: s.period, passing=following)
+    g._tied_edge("roster", "run", shift, delay=0, passing={"k": 0})
+    g._tied_edge("roster", shift, shift, delay=lambda s: s.period, passing=following)
     g.edge(shift, "start", each={"_": startable}, when=(lambda s: s.is_up) if fails else None)
 
 
@@ -353,10 +381,10 @@ def _add_breakdowns(
             raise ValueError("a station can resume only after it has failed")
         s.is_up = True
 
-    g.edge("run", fail, delay=uptime)
+    g._tied_edge("leaving", "run", fail, delay=uptime)
     g.cancel(fail, "leave", all=True)
     if repair is not None:
-        g.edge(fail, resume, delay=repair)
+        g._tied_edge("ending", fail, resume, delay=repair)
     g.edge(resume, "start", each={"_": startable})
-    g.edge(resume, fail, delay=uptime)
+    g._tied_edge("leaving", resume, fail, delay=uptime)
     g.time_average("down", lambda s: not s.is_up)

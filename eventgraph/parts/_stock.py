@@ -1,9 +1,16 @@
 """A stock or a tank, which entities draw on."""
 
+import math
 from collections import deque
 from typing import Any, NamedTuple
 
 import eventgraph as eg
+
+from ._inputs import as_number
+
+# An order is filled if it is short by no more than this share of itself. A tenth is not exactly a
+# float, and a million of them can add up to that much.
+ROUNDING = 1e-10
 
 
 class Order(NamedTuple):
@@ -22,11 +29,13 @@ def stock(level: float = 0, *, capacity: float | None = None) -> eg.EventGraph:
         level: What it holds at first, which is its parameter ``initial``.
         capacity: The most that it holds. The total that does not fit is measured as ``spilled``.
     """
-    is_finite = capacity is not None
+    level, is_finite = as_number("level", level), capacity is not None
+    capacity = as_number("capacity", capacity) if is_finite else None
     g = eg.EventGraph(
         "Stock",
         {"initial": level} | ({"capacity": capacity} if is_finite else {}),
-        {"level": 0, "line": deque(), "filled": []} | ({"spill": 0} if is_finite else {}),
+        {"level": 0, "excess": 0, "line": deque(), "filled": []}
+        | ({"spill": 0} if is_finite else {}),
     )
 
     @g.event
@@ -35,16 +44,16 @@ def stock(level: float = 0, *, capacity: float | None = None) -> eg.EventGraph:
 
     @g.event
     def enter(s: eg.State, entity: Any, amount: float = 1) -> None:
-        if amount < 0 or (is_finite and amount > s.capacity):
+        if not amount >= 0 or (is_finite and amount * (1 - ROUNDING) > s.capacity):
             raise ValueError("an order's amount must be between 0 and the stock's capacity")
         s.line.append(Order(entity, amount, s.now))
         _fill_orders(s)
 
     @g.event
     def put(s: eg.State, amount: float = 1) -> None:
-        if amount < 0:
-            raise ValueError("the amount put into a stock cannot be negative")
-        s.level += amount
+        if not amount >= 0:
+            raise ValueError("the amount put into a stock cannot be negative, or NaN")
+        _add(s, amount)
         _fill_orders(s)
         if is_finite:
             s.spill = max(0, s.level - s.capacity)
@@ -80,6 +89,14 @@ def stock(level: float = 0, *, capacity: float | None = None) -> eg.EventGraph:
 
 def _fill_orders(s: eg.State) -> None:
     s.filled.clear()
-    while s.line and s.line[0].amount <= s.level:
-        s.level -= s.line[0].amount
+    while s.line and s.line[0].amount * (1 - ROUNDING) <= s.level:
+        _add(s, -s.line[0].amount)
         s.filled.append(s.line.popleft())
+
+
+def _add(s: eg.State, amount: float) -> None:
+    """By Kahan's summation, so that rounding does not build up however many amounts there are."""
+    owed = amount - s.excess
+    level = s.level + owed
+    s.excess = level - s.level - owed if math.isfinite(level) and level > 0 else 0
+    s.level = max(level, 0)

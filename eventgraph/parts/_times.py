@@ -5,9 +5,14 @@ import math
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
+import numpy as np
+
 import eventgraph as eg
+
+from ._inputs import as_number
 
 Function = Callable[..., Any]
 
@@ -62,6 +67,8 @@ class Settings:
             return given
         law = given if isinstance(given, Law) else Law({"": given}, _constant)
         for suffix, value in law.defaults.items():
+            if isinstance(value, timedelta | np.timedelta64):
+                as_number(role + suffix, value)  # which says how to convert it
             if not (isinstance(value, numbers.Real) and float(value) >= 0):
                 raise eg.ModelError(
                     f"{role}{suffix} is {value!r}. A time is a number that is not negative, a law "

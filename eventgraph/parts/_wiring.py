@@ -2,7 +2,7 @@
 
 import itertools
 import math
-import numbers
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
@@ -11,7 +11,10 @@ import numpy as np
 import eventgraph as eg
 from eventgraph.processes import Process
 
+from ._inputs import as_numbers
 from ._times import Function, names_entity
+
+_SUM_TOLERANCE = 1e-6  # chances that were rounded to single precision, or to seven places, pass
 
 
 class Included(Protocol):
@@ -72,7 +75,7 @@ def route(
         raise eg.ModelError(f"route needs a list of targets, not {targets!r}.")
     leave, count = _port(origin, "leave"), len(targets)
     name = f"after_{origin.name.replace('.', '_')}"
-    if name in g.events:
+    if name in g._graph.events:
         raise eg.ModelError(f"{origin.name!r} already has a route. List all its targets in one.")
 
     def choose(s: eg.State, entity: Any, way: int) -> None:
@@ -80,18 +83,40 @@ def route(
             raise ValueError("a route's rule must give the position of one of its targets")
 
     fork = g.event(choose, name=name)
-    g.edge(leave, fork, passing={"entity": _entity, "way": by or _by_chance(chances, count)})
+    way = by or (
+        _by_function(g, name, chances, count) if callable(chances) else _by_list(chances, count)
+    )
+    g._tied_edge("move", leave, fork, passing={"entity": _entity, "way": way})
     for k, target in enumerate(targets):
         _join(g, origin, fork, target, lambda s, way, k=k: way == k)
 
 
-def _by_chance(chances: Any, count: int) -> Function:
-    if callable(chances):
-        if names_entity("chances", chances):
-            return lambda s, entity: s.random.choice(count, p=chances(s, entity=entity))
-        return lambda s: s.random.choice(count, p=chances(s))
-    is_list = np.iterable(chances) and all(isinstance(x, numbers.Real) for x in chances)
-    fixed = tuple(map(float, chances)) if is_list else ()
+def _by_function(g: eg.EventGraph, fork: str, chances: Function, count: int) -> Function:
+    """``choice`` divides chances by their sum, so one that is not 1 is noted for a warning."""
+    noted = f"_sum_{fork}"
+
+    def choose(s: eg.State, given: Any) -> Any:
+        if isinstance(given, dict):
+            raise ValueError("a route's chances must be a list, with one for each target in order")
+        way = s.random.choice(count, p=given)
+        if abs(sum(given) - 1) > _SUM_TOLERANCE:
+            setattr(s, noted, sum(given))
+        return way
+
+    g._keep_hidden(**{noted: 1.0})
+    g._be_a_stage("route", name=fork, gauges={"sum": lambda s: getattr(s, noted)})
+    if names_entity("chances", chances):
+        return g._shown_as(
+            lambda s, entity: s.random.choice(count, p=chances(s, entity=entity)),
+            lambda s, entity: choose(s, chances(s, entity=entity)),
+        )
+    return g._shown_as(
+        lambda s: s.random.choice(count, p=chances(s)), lambda s: choose(s, chances(s))
+    )
+
+
+def _by_list(chances: Any, count: int) -> Function:
+    fixed = tuple(map(float, np.ravel(as_numbers("list of chances", chances))))
     if len(fixed) != count or min(fixed) < 0 or not math.isclose(sum(fixed), 1):
         raise eg.ModelError(
             f"route needs a chance for each of its {count} targets, and they must sum to 1, not "
@@ -109,26 +134,45 @@ def _join(
 ) -> None:
     enter, sender = _port(target, "enter"), origin.name
     passing: dict[str, Any] = {"entity": _entity}
-    release = _events(origin).get("release")
-    if "admit" in _events(target) and "sender" in enter.parameters:
+    release, inside = _events(origin).get("release"), _station_of(g, enter, "enter")
+    if "admit" in inside and "sender" in enter.parameters:
+        part = enter.name.removesuffix(".enter")
         if release is not None:
             passing["sender"] = sender
-            g.edge(_events(target)["admit"], release, when=_is_from(target.name, sender))
-        elif "start" in _events(origin):
+            g.edge(inside["admit"], release, when=_is_from(part, sender))
+        elif "start" in _events(origin) and not isinstance(target, eg.Event):
             raise eg.ModelError(
-                f"{target.name!r} blocks, so the station {sender!r} before it needs holds=True."
+                f"{part!r} blocks, so the station {sender!r} before it needs holds=True."
+            )
+        elif "start" in _events(origin) or "start" in _station_of(g, origin, "leave"):
+            warnings.warn(
+                f"{part!r} blocks, but what comes from {sender!r} is lost when it is full. Connect "
+                "the station itself, with holds=True, and not its event. One inside another part "
+                "is part['name'].",
+                eg.ModelWarning,
+                stacklevel=3,
             )
     elif release is not None:
         g.edge(leave, release, when=when)
-    g.edge(leave, enter, when=when, passing=passing)
+    g._tied_edge("move", leave, enter, when=when, passing=passing)
 
 
 def _is_from(part: str, sender: str) -> Function:
+    if "." in part:
+        return lambda s: getattr(s, f"{part}.sender") == sender
     return lambda s: getattr(s, part).sender == sender
 
 
 def _events(end: End) -> Mapping[str, eg.Event]:
     return {} if isinstance(end, eg.Event) else end.events
+
+
+def _station_of(g: eg.EventGraph, end: End, port: str) -> dict[str, eg.Event]:
+    """Those events of its part that tell of a station, if it is that port of the part."""
+    if not (isinstance(end, eg.Event) and end.name.endswith(f".{port}")):
+        return {}
+    names = {x: end.name.removesuffix(port) + x for x in ("start", "admit")}
+    return {x: g._graph.events[name] for x, name in names.items() if name in g._graph.events}
 
 
 def _port(end: End, name: str) -> eg.Event:

@@ -131,6 +131,7 @@ class Wait(Stop):
         timers: Those of them that may be timers.
         is_polled: It has a ``wait_until``, so is tried whenever the state may have changed.
         is_blocking: Only other processes can end it, by freeing units or by ending.
+        is_service: It is a plain timeout, at which the process may be holding units.
     """
 
     place: int
@@ -144,6 +145,7 @@ class Wait(Stop):
     timers: list[str] = field(default_factory=list)
     is_polled: bool = False
     is_blocking: bool = False
+    is_service: bool = False
     interrupted: Block | None = None  # where it goes on, if anything catches an interrupt
 
     @property

@@ -63,6 +63,7 @@ class _Cutter(Yields):
         match code:
             case ast.Assign([ast.Name(variable)], value) if _slips.is_request(self.frame, value):
                 self.note_request(variable, value)
+                self.has_bare_request = True
             case ast.Assign([ast.Name(variable)], ast.Name(other)) if other in self.resource_in:
                 self.resource_in[variable] = self.resource_in[other]
             case ast.Raise():
@@ -295,7 +296,7 @@ class _Cutter(Yields):
             goes_on = self.branch(ast.copy_location(ast.UnaryOp(ast.Not(), test), node), None)
             goes_on.exit = Goto(after)
 
-        with self.inside(Finally(self.enclosure, self.frame, leave, may_catch=not is_turn)):
+        with self.inside(Finally(self.enclosure, self.frame, leave, not is_turn, is_turn)):
             self._with(node, items[1:])
         leave(None)
         self.go_on_in(after)

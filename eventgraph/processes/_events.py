@@ -6,11 +6,11 @@ the number of the way by which its piece stopped, which its edges then test.
 
 import ast
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._model.builder import Builder
-from .._model.declarations import Event, State
+from .._model.declarations import Event, State, Tie
 from .._model.stages import total_of
 from .._model.wrapping import wrapped
 from . import _instances, _plumbing
@@ -174,10 +174,12 @@ class ProcessEvents:
             passing: Mapping[str, Getter],
             test: Test | None = None,
             delay: Getter | int | None = None,
+            tie: Tie | None = None,
         ) -> None:
             when = is_way(way) if test is None else bound(lambda s, x: s._way == way and test(s, x))
             attributes = {name: bound(x) for name, x in passing.items()}
-            self._g.edge(
+            self._g._tied_edge(
+                tie,
                 source,
                 target,
                 when=when,
@@ -202,8 +204,14 @@ class ProcessEvents:
                 )
             case Wait():
                 place = next(x for x in self.places if x.wait is stop)
-                for target, passing, test, delay in self._ways_to_end(place):
-                    edge(target, passing, test, delay)
+                if place.is_ready is None:
+                    tie: Tie | None = "ending" if stop.is_service else None
+                    edge(place.resumed, itself, None, lambda s, _: s._delay, tie)
+                elif not stop.is_polled:
+                    edge(place.resumed, itself, place.is_ready, 0)
+                for watched in map(self._getter, stop.timers):
+                    timer, is_needed = _timing(watched, None if stop.is_polled else place.is_ready)
+                    edge(TIMEOUT, {"timer": timer}, is_needed, _delay_of(timer), "leaving")
                 return None
             case Start(process=target, child=child, arguments=arguments):
                 edge(
@@ -214,18 +222,6 @@ class ProcessEvents:
                 edge(INTERRUPT, {"_instance": self._getter(child), "cause": self._getter(cause)})
         assert stop.resume is not None
         edge(self.names[stop.resume], itself)
-
-    def _ways_to_end(
-        self, place: Place
-    ) -> Iterator[tuple[str, dict[str, Getter], Test | None, Getter | int]]:
-        """Each is a target, what to pass it, a condition and a delay."""
-        is_ready = place.is_ready
-        if is_ready is None:
-            yield place.resumed, {"_instance": _itself}, None, lambda s, _: s._delay
-        elif not place.wait.is_polled:
-            yield place.resumed, {"_instance": _itself}, is_ready, 0
-        for variable in place.wait.timers:
-            yield _timing(self._getter(variable), None if place.wait.is_polled else is_ready)
 
     def _getter(self, variable: str | None) -> Getter:
         """A variable that has no value yet gives None."""
@@ -251,7 +247,9 @@ def _once_ready(place: Place, run: Callable[[State, Instance], int]) -> Callable
     return go_on
 
 
-def _timing(watched: Getter, is_ready: Test | None) -> tuple[str, dict[str, Getter], Test, Getter]:
+def _timing(watched: Getter, is_ready: Test | None) -> tuple[Getter, Test]:
+    """The timer, and a test of whether there is one to set."""
+
     def is_needed(s: State, instance: Instance) -> bool:
         return isinstance(watched(s, instance), Timer) and not (is_ready and is_ready(s, instance))
 
@@ -260,7 +258,11 @@ def _timing(watched: Getter, is_ready: Test | None) -> tuple[str, dict[str, Gett
         assert isinstance(found, Timer)
         return found
 
-    return TIMEOUT, {"timer": timer}, is_needed, lambda s, instance: timer(s, instance)._delay
+    return timer, is_needed
+
+
+def _delay_of(timer: Getter) -> Getter:
+    return lambda s, instance: timer(s, instance)._delay
 
 
 def _ending(fields: Mapping[str, str]) -> Callable[..., None]:

@@ -15,7 +15,7 @@ from .._model.stages import total_of
 from ._blocks import Wait
 from ._forms import WAKING, uncaught
 from ._instances import NOWHERE, Instance, Timer
-from ._pools import needs_offer, needs_start
+from ._pools import add_offer, needs_start
 from ._resources import Turn, holder_of
 
 WAKE, TIMEOUT, INTERRUPT, RETRY = (
@@ -134,20 +134,16 @@ def add_resource(g: Builder, name: str, preempts: bool) -> None:
 def add_uses(
     g: Builder, event: str, requests: set[str], releases: set[str], preempts: Mapping[str, bool]
 ) -> None:
-    """Units that are freed go to the line only behind whatever is already due. So a process that
-    releases a resource and asks again, or one that comes at that instant, competes for it."""
+    """The edges from a piece to the resources that it may request or release."""
 
     def add(name: str) -> None:
+        def pool(s: State) -> State:
+            return getattr(s, name)
+
         if name in requests:
-            g.edge(event, f"{name}.start", when=lambda s: needs_start(getattr(s, name)))
+            g.edge(event, f"{name}.start", when=lambda s: needs_start(pool(s)))
         if name in releases or (name in requests and preempts[name]):
-            can_oust = preempts[name]
-            g.edge(
-                event,
-                f"{name}.offer",
-                when=lambda s: needs_offer(getattr(s, name), can_oust),
-                delay=0,
-            )
+            add_offer(g, event, f"{name}.offer", pool, preempts[name])
 
     for name in preempts:
         add(name)

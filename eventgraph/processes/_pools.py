@@ -6,13 +6,14 @@ the roster. ``_linking`` adds the edges between these and the processes.
 
 import math
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._errors import ModelError
 from .._model.builder import Builder
-from .._model.declarations import State
+from .._model.declarations import Event, State
 from .._numbers.dual import value_of
 from ..parts._inputs import as_counts, check_count
 from ._forms import WAKING
@@ -82,11 +83,22 @@ def needs_start(pool: State) -> bool:
     return True
 
 
-def needs_offer(pool: State, preempts: bool) -> bool:
+def _needs_offer(pool: State, preempts: bool) -> bool:
     if pool._is_offering or not can_serve(pool, preempts):
         return False
     pool._is_offering = True
     return True
+
+
+def add_offer(
+    g: Builder, source: Event | str, offer: str, pool: Callable[[State], State], preempts: bool
+) -> None:
+    """Free units go to the line before anything else that is due, though not before the children
+    that the process has just started, who may ask for them too. A pre-emption waits behind all that
+    is due, so that it never takes a unit from work that is just ending or beginning."""
+    g._tied_edge("roster", source, offer, when=lambda s: _needs_offer(pool(s), False), delay=0)
+    if preempts:
+        g.edge(source, offer, when=lambda s: _needs_offer(pool(s), True), delay=0)
 
 
 def _open(s: State) -> None:
@@ -104,9 +116,15 @@ def _add_roster(g: Builder, preempts: bool) -> None:
     def shift(s: State, number: int) -> None:
         s.on_duty = s.capacity[number % len(s.capacity)]
 
-    g.edge(run, shift, delay=lambda s: s.period, passing={"number": 1})
-    g.edge(shift, shift, delay=lambda s: s.period, passing={"number": lambda s, number: number + 1})
-    g.edge(shift, "offer", when=lambda s: needs_offer(s, preempts), delay=0)
+    g._tied_edge("roster", run, shift, delay=lambda s: s.period, passing={"number": 1})
+    g._tied_edge(
+        "roster",
+        shift,
+        shift,
+        delay=lambda s: s.period,
+        passing={"number": lambda s, number: number + 1},
+    )
+    add_offer(g, shift, "offer", lambda s: s, preempts)
     g.final("utilisation", _share_of_duty_worked)
 
 

@@ -72,6 +72,7 @@ class Finally(Enclosure):
 
     write: Callable[[str | None], None]
     may_catch: bool = False
+    is_of_a_turn: bool = False
 
 
 @dataclass(eq=False)

@@ -17,7 +17,7 @@ from ._blocks import ANY, Goto, Interruption, Mark, Wait
 from ._calling import Calling
 from ._frames import STATE, UNDEFINED, UNKNOWN, Inner
 from ._syntax import assign, assign_field, call, field, has_yield, load
-from ._writing import Call
+from ._writing import Call, Finally
 
 _LONGEST_NAME = 24  # characters of code in an event's name, past which it says less
 
@@ -37,6 +37,7 @@ class Yields(Calling):
         super().__init__(*given)
         self.resource_in: dict[str, str] = {}  # by variable, the resource last requested into it
         self.process_in: dict[str, str] = {}
+        self.has_bare_request = False  # so far, outside any `with`
 
     def value(self, node: ast.expr, is_used: bool = True) -> ast.expr:
         """Write the yields in a renamed expression, and return what is left of it."""
@@ -165,7 +166,7 @@ class Yields(Calling):
             wait.delay = self._argument(given, "delay")
             self.add(assign_field(STATE, "_delay", self._duration(wait.delay, given)), given)
             subject, text = self._subject(wait.delay), self.text(wait.delay)
-            wait.title = f"after {subject}"
+            wait.title, wait.is_service = f"after {subject}", self._may_hold_units()
             wait.label = f"timeout({text if len(text) <= _LONGEST_NAME else f'{subject} ...'})"
         else:
             wait.ready, subject = self._leaves(given, wait)
@@ -192,6 +193,11 @@ class Yields(Calling):
         if wait.watched[0] in self.resource_in:
             self.resource_in[result] = self.resource_in[wait.watched[0]]
         return load(result)
+
+    def _may_hold_units(self) -> bool:
+        """Whether the code is in the `with` of a request, or after a request that has none."""
+        blocks = (x for x in self.enclosure.chain() if isinstance(x, Finally))
+        return any(x.is_of_a_turn for x in blocks) or self.has_bare_request
 
     def _duration(self, delay: ast.expr, origin: ast.AST) -> ast.expr:
         return self.calling(_instances.duration, load(self.kept(delay, origin)))
@@ -257,6 +263,7 @@ class Yields(Calling):
         """A new variable that holds the turn."""
         turn = self.kept(node, origin)
         self.note_request(turn, node)
+        self.has_bare_request = True
         return turn
 
     def note_request(self, variable: str, node: ast.expr) -> None:

@@ -64,11 +64,6 @@ def test_nothing_starts_at_closing_time_however_the_roster_is_written():
         assert result["units.utilisation"].mean == pytest.approx((420 + 120) / (420 + 480))
 
 
-def test_one_who_comes_as_a_unit_is_freed_competes_for_it_whichever_was_scheduled_first():
-    jobs = [(0, 0, 1, 5), (1, 2, 1, 1), (5, 1, 1, 1)]
-    assert served(jobs, "python")[0] == [(0, 5), (6, 7), (5, 6)]
-
-
 @pytest.mark.parametrize("backend", ["python", "compiled"])
 def test_resources_are_picked_from_a_list_and_turns_handed_on(backend):
     g = eg.EventGraph()

@@ -10,7 +10,7 @@ import numpy as np
 from ..._model import views
 from ..._model.names import Group
 from .mappings import Mapping
-from .primitives import ByValue, StandIn
+from .primitives import ByValue, StandIn, caution
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +62,8 @@ class LabelledSeriesStandIn(_View, imitates=views.LabelledSeries, is_default=Fal
         names = self._group.names
         if isinstance(key, slice | list | np.ndarray):
             return self.iloc[key]
+        if self._group.ambiguity and isinstance(key, numbers.Integral):
+            caution(self._group.ambiguity)
         if key in names:
             return getattr(self._s, names[key])
         if self._group.has_positions and isinstance(key, numbers.Integral):

@@ -209,6 +209,10 @@ def with_types(number: Any, types: tuple[type, ...]) -> Any:
     return types[-1](number)
 
 
+def caution(message: str) -> None:
+    """Have the user warned, before any run, if the model can come here."""
+
+
 def give_up(reason: str) -> NoReturn:
     """If a run gets here, the job starts again on the Python executor."""
     raise Unsupported(reason, "write it another way")

@@ -310,6 +310,11 @@ def _imported(
     return sys.modules[name if names else package]
 
 
+@intrinsic(primitives.caution)
+def _caution(reader: Interpreter, message: str) -> None:
+    reader.findings.cautions.add(message)
+
+
 @intrinsic(primitives.give_up)
 def _give_up(reader: Interpreter, reason: str) -> None:
     raise reader.give_up(reason)

@@ -19,3 +19,4 @@ class Findings:
     read_only_names: set[str] = field(default_factory=set)
     # State variables that are given an object from outside, with that object's name and type.
     shared: set[tuple[str, str, str]] = field(default_factory=set)
+    cautions: set[str] = field(default_factory=set)  # warnings for the user
