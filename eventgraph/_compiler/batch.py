@@ -23,8 +23,6 @@ from .runtime.tape import Tape
 from .runtime.world import TANGLED, Blueprint, CompiledWorld
 from .thaw import Thawing, reals_at, whole_at
 
-_SLICE = 1_000_000  # events, between which Ctrl-C is heard
-
 
 def _new_world(blueprint: Blueprint) -> CompiledWorld:
     return CompiledWorld(blueprint)
@@ -65,9 +63,7 @@ class CompiledBatch:
     def run_alone(self, seed: int, replication: int, events: int) -> int:
         """Start one replication with no phantoms, fire so many events, and give its status."""
         CompiledBatch.start(self, seed, replication, 1)
-        for done in range(0, events, _SLICE):
-            count = min(_SLICE, events - done)
-            _library().call(self.pool, CompiledWorld.advance, self.world, math.inf, count)
+        _library().call(self.pool, CompiledWorld.advance, self.world, math.inf, events)
         _library().call(self.pool, CompiledWorld.catch_up, self.world, 0.0)
         return int(self.world.status)
 

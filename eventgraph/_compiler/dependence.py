@@ -1,6 +1,5 @@
 """Which measures over time a model function may change, by the routines' loads and stores."""
 
-import graphlib
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
@@ -112,16 +111,8 @@ def _accesses(routine: Routine, lasting: set[Store]) -> Accesses:
         elif operation in ("length", "item", *_RESIZING):
             (writes if operation in _RESIZING else reads).add(arguments[1].merged)
     operations = {statement.operation for statement in statements}
-    cost = math.inf if _has_loop(routine) else len(statements)
+    cost = math.inf if routine.loop_heads() else len(statements)
     return Accesses(reads & lasting, writes & lasting, operations, cost)
-
-
-def _has_loop(routine: Routine) -> bool:
-    try:
-        graphlib.TopologicalSorter({x: x.successors() for x in routine.reachable()}).prepare()
-    except graphlib.CycleError:
-        return True
-    return False
 
 
 def _by_store(reads: Iterable[tuple[Step, set[Store]]]) -> defaultdict[Store, list[Step]]:

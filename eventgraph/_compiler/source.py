@@ -16,7 +16,7 @@ _HEADER = """
 import math
 from eventgraph._compiler.llvm.primitives import as_words, on_stack, rare, tail
 from eventgraph._compiler.runtime.world import CompiledWorld, cancel, count, integrate_flow
-from eventgraph._numbers.kernel import inline, move
+from eventgraph._numbers.kernel import allow_interruption, inline, move
 """
 _STEP = "w: CompiledWorld, incoming: list[float], outgoing: list[float], result: list[float]"
 _FAIL = "return False"
@@ -163,7 +163,7 @@ class ModelSource:
 
     def _repeated(self, only_when: Iterable[str], set_key: list[str]) -> list[str]:
         """A fan-out is taken for as long as its condition holds."""
-        body = [*only_when, "else:", "    break", *set_key]
+        body = ["allow_interruption()", *only_when, "else:", "    break", *set_key]
         return ["while True:", *_indented(body)]
 
     def _link(self, link: Link, is_fused: bool) -> Iterator[str]:

@@ -29,7 +29,6 @@ from .quantile_derivatives import with_observations
 _CLOCK = "the clock"
 _PILOT_EVENTS = 20_000  # enough to meet any jump that a search would notice
 _COST = 10  # of a run with phantoms, in plain runs
-_BETWEEN_SIGNALS = 100_000  # events, after which Ctrl-C is heard
 
 
 class ContinuingRun:
@@ -72,7 +71,7 @@ class ContinuingRun:
     def _work(self, events: int) -> None:
         target = self._batch.world.fired + events
         while self._batch.world.status == RUNNING and self._batch.world.fired < target:
-            status = self._batch.work(min(target - self._batch.world.fired, _BETWEEN_SIGNALS))
+            status = self._batch.work(target - self._batch.world.fired)
             if status not in (RUNNING, ENDED):
                 raise self._batch.failure(status, is_repeatable=False)
 

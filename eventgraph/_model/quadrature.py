@@ -6,6 +6,8 @@ measure its weights, which the IPA rewrite needs: in the area, and in the values
 
 from typing import Protocol
 
+from .._numbers.kernel import allow_interruption
+
 INNER = 0.16999052179242815  # the nodes, either side of the middle of [0, 1]
 OUTER = 0.4305681557970263
 INNER_WEIGHT = 0.32607257743127305
@@ -76,6 +78,7 @@ class Quadrature:
         rounding = CLOCK_ERROR * end * rise / width
         is_rough = abs(left_error) + abs(right_error) > TOLERANCE * self.scale + rounding
         if is_rough and self.panels < MAX_PANELS and width > NARROWEST * end:
+            allow_interruption()
             middle = start + 0.5 * width
             return self.panel(start, middle, rise, streak) + self.panel(middle, end, rise, streak)
         is_sliver = width < TOLERANCE * (self.end - self.start) + 2.0 * NARROWEST * end

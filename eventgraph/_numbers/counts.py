@@ -2,7 +2,7 @@
 
 import math
 
-from .kernel import MASK
+from .kernel import MASK, allow_interruption
 from .uniforms import INCREMENT, mix
 from .variates import betainc, gammaincc, ndtri
 
@@ -95,16 +95,19 @@ def hypergeometric(good: float, bad: float, sample: float, u: float) -> float:
     mode = max(least, min(most, mode))
     top, weight, total = mode, 1.0, 1.0
     while top < most and weight > _NEGLIGIBLE:
+        allow_interruption()
         weight *= _growth(good, bad, sample, top)
         top += 1.0
         total += weight
     count, weight = mode, 1.0
     while count > least and weight > _NEGLIGIBLE:
+        allow_interruption()
         count -= 1.0
         weight /= _growth(good, bad, sample, count)
         total += weight
     below = weight
     while count < top and below < u * total:
+        allow_interruption()
         weight *= _growth(good, bad, sample, count)
         count += 1.0
         below += weight

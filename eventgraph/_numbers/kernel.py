@@ -22,6 +22,10 @@ def inline(function: T) -> T:
     return function
 
 
+def allow_interruption() -> None:
+    """Marks a place at which Ctrl-C can stop compiled code. A loop that may be long needs one."""
+
+
 def grown(items: list[T], used: int, room: int) -> list[T]:
     """A longer array that starts with the first ``used`` items. The rest is unspecified."""
     return items[:used] + [items[0]] * (room - used)

@@ -6,7 +6,7 @@ two shape parameters, ``a`` and ``b``.
 
 import math
 
-from .kernel import Special
+from .kernel import Special, allow_interruption
 
 UNIFORM = 1
 EXPONENTIAL = 2
@@ -126,6 +126,7 @@ def _von_mises_survival(kappa: float, z: float) -> float:
     ratio = 0.0  # of the Bessel functions I(j) and I(j - 1)
     total = 0.0
     while j > 0.0:
+        allow_interruption()
         ratio = kappa / (2.0 * j + kappa * ratio)
         total = ratio * (math.sin(j * z) / j + total)
         j -= 1.0

@@ -2,6 +2,7 @@
 
 import math
 
+from .._numbers.kernel import allow_interruption
 from .._numbers.uniforms import Stream
 from .._numbers.variates import EXPONENTIAL
 from .interface import Copyable, PassSettings, Pending, is_close
@@ -76,6 +77,7 @@ class Clocks:
             self.is_shared[j] = 0 if self.is_memoryless(theirs) else 1
         j = count
         for i in range(count):
+            allow_interruption()
             self.a.read(i, ours)
             self.is_shared[i] = 0 if self.is_memoryless(ours) else 1
             while j < total and self.is_shared[i] == 0:

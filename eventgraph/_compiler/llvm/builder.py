@@ -19,11 +19,14 @@ _ORDER = {
 _VECTORISE = (
     f'!{{!"llvm.loop.vectorize.enable", i1 true}}, !{{!"llvm.loop.vectorize.width", i32 {VECTOR}}}'
 )
+_NEARLY_ALWAYS = '!prof !{!"branch_weights", i32 1000000, i32 1}'
 
-# A pool's words: the last block that it was given; whether one was refused; and C's jmp_buf.
+# A pool's words: the last block that it was given; whether one was refused; the address of a
+# callback that is due, or 0; and C's jmp_buf, which must be aligned to two words.
 POOL_FAILED = 1
-POOL_JUMP = 2
-POOL_WORDS = 130  # twice the largest jmp_buf of the platforms that llvmlite supports
+POOL_CALLBACK = 2
+POOL_JUMP = 4
+POOL_WORDS = 132  # twice the largest jmp_buf of the platforms that llvmlite supports
 
 
 class Unit:
@@ -184,10 +187,30 @@ class Builder:
         self.branch(self.compute(bool, f"icmp eq ptr {block.text}, null"), lacking, found)
         self.start(lacking)
         self.store(self.offset(int, pool, constant(POOL_FAILED)), constant(1))
-        target = self.offset(kind, pool, constant(POOL_JUMP))
-        self.unit.declarations["longjmp"] = "declare void @longjmp(ptr, i32) noreturn cold"
-        self.lines += [f"call void @longjmp(ptr {target.text}, i32 1)", "unreachable"]
+        self._abandon()
         self.start(found)
         self.store(block, self.load(pool))
         self.store(pool, block)
         return self.offset(kind, block, constant(1))
+
+    def _abandon(self) -> None:
+        """Go straight back to Python, from however deep a call."""
+        target = self.offset(list, Value(list, "%pool"), constant(POOL_JUMP))
+        self.unit.declarations["longjmp"] = "declare void @longjmp(ptr, i32) noreturn cold"
+        self.lines += [f"call void @longjmp(ptr {target.text}, i32 1)", "unreachable"]
+
+    def allow_interruption(self) -> None:
+        """Call Python back if that is due, and stop if it says so: see ``interruptions.py``."""
+        word = self.offset(list, Value(list, "%pool"), constant(POOL_CALLBACK))
+        tag = self._tag("the callback")
+        callback = self.compute(list, f"load volatile ptr, ptr {word.text}, align 8{tag}").text
+        due, stopped, onward = (self.name(name) for name in ("due", "stopped", "onward"))
+        self.branch(self.compute(bool, f"icmp eq ptr {callback}, null"), onward, due)
+        self.lines[-1] += f", {_NEARLY_ALWAYS}"
+        self.start(due)
+        # It touches none of the run's memory, so a loop may go on keeping that in registers.
+        call = f"call i64 {callback}() cold nounwind memory(inaccessiblemem: readwrite)"
+        self.branch(self.compare("Eq", self.compute(int, call), constant(0)), onward, stopped)
+        self.start(stopped)
+        self._abandon()
+        self.start(onward)

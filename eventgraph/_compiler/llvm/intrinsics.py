@@ -132,6 +132,7 @@ INTRINSICS: dict[Any, Callable[..., Any]] = {
     float: lambda b, x: b.convert(x, float),
     choose: Builder.select,
     scaled: _scaled,
+    kernel.allow_interruption: Builder.allow_interruption,
     kernel.move: _move,
     kernel.grown: _grown,
     primitives.tail: lambda b, cells, start: b.offset(cells.type, cells, start),

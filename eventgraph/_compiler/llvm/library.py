@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..obstacles import Uncompilable
 from .builder import POOL_FAILED, POOL_WORDS
+from .interruptions import Interruptible
 from .machine_code import loaded
 from .translator import Translator
 from .types import fields
@@ -64,7 +65,8 @@ class Library:
             self._functions[entry] = prototype(find(f"{symbols[entry]}.guarded"))
 
     def call(self, pool: "Arena", entry: Any, *arguments: Any) -> Any:
-        result = self._functions[entry](pool.address, *map(pool.to_c, arguments))
+        with pool.interruptible:
+            result = self._functions[entry](pool.address, *map(pool.to_c, arguments))
         if pool.words[POOL_FAILED]:
             raise Uncompilable("compiled code ran out of memory")
         return result
@@ -76,6 +78,7 @@ class Arena:
     def __init__(self) -> None:
         self.words = np.zeros(POOL_WORDS, np.int64)
         self.address = self.words.ctypes.data
+        self.interruptible = Interruptible(self.words)
         self._kept: list[Any] = []
         weakref.finalize(self, _release, self.words).atexit = False
 

@@ -85,7 +85,7 @@ class Translator(Unit):
         return "\n".join([*bodies, *guards, *self.declarations.values(), *self.metadata()])
 
     def _guarded(self, entry: Any) -> str:
-        """What Python calls. Where memory runs out, ``allocate`` jumps back here."""
+        """What Python calls. A call that is interrupted, or runs out of memory, jumps back here."""
         kinds, result = self.signature(entry)
         listed = ", ".join(["ptr %pool", *(f"{self.type_name(x)} %{n}" for n, x in kinds.items())])
         plain, name = self.type_name(result), self.symbol(entry)

@@ -16,8 +16,6 @@ from .arithmetic import Arithmetic, variates_in
 from .operands import kernel_type
 from .storage import Storage
 
-MAX_PASSES = 2**31  # of loops, in one call: some seconds, in which Ctrl-C is not heard
-
 
 class Lowering(Arithmetic, Storage):
     """The body of a function of a world, two records and a result. It returns False if it fails."""
@@ -30,12 +28,13 @@ class Lowering(Arithmetic, Storage):
 
     def write_body(self, arguments: dict[str, Value]) -> None:
         self._world, self._records = arguments["w"], arguments
-        self._passes = self.variable(int)
-        self.store(self._passes, constant(MAX_PASSES))
+        loops = self._routine.loop_heads()
         self._labels = {block: self.name("block") for block in self._routine.reachable()}
         self.jump(self._labels[self._routine.blocks[0]])
         for block, label in self._labels.items():
             self.start(label)
+            if block in loops:
+                self.allow_interruption()
             for symbol in block.statements:
                 self._values[symbol] = self._statement_value(symbol)
             self._exit(*block.exit)
@@ -112,8 +111,3 @@ class Lowering(Arithmetic, Storage):
 
     def _do_require(self, _: Symbol, condition: Symbol) -> None:
         self._require(self._of(condition))
-
-    def _do_pass(self, _: Symbol) -> None:
-        left = self.arithmetic("Sub", self.load(self._passes), constant(1))
-        self.store(self._passes, left)
-        self._require(self.compare("NotEq", left, constant(0)))

@@ -141,3 +141,4 @@ class Storage(Operands):
         first = self.load(*self._word(self._of(line), heap.FIRST, WORDS))
         spans = [self._span(layout, x) for x in (to, start, count)]
         self._apply(move, first, spans[0], first, spans[1], spans[2])
+        self.allow_interruption()  # the line may be long

@@ -53,6 +53,7 @@ _PURE_BUILTINS = (
     *(ascii, bin, chr, divmod, format, frozenset, hex, issubclass, max, min, ord, pow, range),
     *(repr, str, sum, tuple, np.dtype, np.result_type, np.issubdtype, np.can_cast),
 )
+_LONGEST_FOLDED = 10_000_000  # items of a range, which Python goes through in under a second
 
 
 @intrinsic(Request.CALL, inspects=0)
@@ -73,7 +74,7 @@ def _call(reader: Interpreter, function: Any, /, *arguments: Value, **keywords: 
         return read(reader, _closure_in_prelude(function), arguments, keywords)
     if _is_pure(function):
         given = (*arguments, *keywords.values())
-        if all(map(is_plain, given)):
+        if all(map(is_plain, given)) and not _would_take_long(function, given):
             if is_plain(result := natively(reader, function, *arguments, **keywords)):
                 return result
             if type(result) is list and all(map(is_plain, result)):  # as `split` gives
@@ -100,6 +101,12 @@ def _is_pure(function: Any) -> bool:
     if isinstance(function, enum.EnumType) or any(function is x for x in _PURE_BUILTINS):
         return True
     return isinstance(function, BuiltinFunctionType) and package_of(function) in _PURE_PACKAGES
+
+
+def _would_take_long(function: Any, given: tuple[Value, ...]) -> bool:
+    """Python does not hear Ctrl-C in ``sum(range(10**12))``, and a run may never get there."""
+    is_long = any(isinstance(x, range) and x[_LONGEST_FOLDED:] for x in given)
+    return is_long and primitives.stand_in_for(function) is not None
 
 
 def _is_plain_either_way(value: Value) -> bool:

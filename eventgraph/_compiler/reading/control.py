@@ -186,15 +186,10 @@ class Control(Branching, abc.ABC):
 
     def _go_to(self, frame: Frame, start: int, stack: list[Value]) -> None:
         if start in frame.heads:
-            self._count_a_pass(frame)
             self._go_round(frame, frame.heads[start], stack)
         else:
             arrival = Arrival(self.routine.block, dict(frame.variables), stack)
             frame.waiting.setdefault(start, []).append(arrival)
-
-    def _count_a_pass(self, frame: Frame) -> None:
-        if frame.is_users:  # compiled code cannot be interrupted, so must not loop for ever
-            self.routine.emit("pass")
 
     def _execute(self, frame: Frame) -> None:
         """Run to the end of the block."""

@@ -22,7 +22,7 @@ from ..._model.stopping import (
     STUCK,
     drifted,
 )
-from ..._numbers.kernel import inline, move, rarely
+from ..._numbers.kernel import allow_interruption, inline, move, rarely
 from ..._numbers.notes import Notes
 from ..._numbers.uniforms import Coupling
 from ..llvm.primitives import as_reals, as_words, either, rare, unrolled, words_at
@@ -40,6 +40,8 @@ LATEST = sys.float_info.max
 TANGLED = -1  # a status that only a world with a tape has
 # Events between looks at the tape. They are at fixed counts, so that a seed fixes the rounding.
 TAPE_STRIDE = 128
+# Events between chances to interrupt. An event that has a loop gives its own, and others are quick.
+INTERRUPTION_STRIDE = 2048
 
 
 class Generated(Protocol):
@@ -272,6 +274,7 @@ def cancel(
     events = w.events
     node, is_done = events.index.earliest(key), False
     while node != NONE:
+        allow_interruption()
         number = node // model.SEARCHES
         if not model.matches(w, search, events.record(number), wanted):
             return False
@@ -290,7 +293,8 @@ def cancel(
 def advance(w: CompiledWorld, limit: float, budget: int) -> int:
     last = w.fired + budget
     while w.status == RUNNING and w.fired < last:
-        w.pause = min(last, max(w.checkpoint, w.fired + 1))
+        allow_interruption()
+        w.pause = min(last, w.fired + INTERRUPTION_STRIDE, max(w.checkpoint, w.fired + 1))
         if model.IS_TAPED:
             w.pause = min(w.pause, w.fired - w.fired % TAPE_STRIDE + TAPE_STRIDE)
         fire_until(w, limit)

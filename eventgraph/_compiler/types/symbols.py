@@ -105,6 +105,21 @@ class Routine:
     def reachable(self) -> list[Block]:
         return self.blocks[0].onward()
 
+    def loop_heads(self) -> set[Block]:
+        """Every loop passes through one of these: a depth-first search comes back to them."""
+        first, heads = self.blocks[0], set[Block]()
+        path, seen = {first: iter(first.successors())}, {first}
+        while path:
+            block = next(path[next(reversed(path))], None)
+            if block is None:
+                path.popitem()
+            elif block in path:
+                heads.add(block)
+            elif block not in seen:
+                seen.add(block)
+                path[block] = iter(block.successors())
+        return heads
+
     def new_block(self) -> Block:
         self.blocks.append(Block(self.block.assigned))
         return self.blocks[-1]
