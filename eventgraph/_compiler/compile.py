@@ -1,8 +1,8 @@
 """From a graph to a program that has been seen to do what Python does."""
 
-import threading
 from collections.abc import Mapping
 
+from .._locks import COMPILING
 from .._model.graph import Graph
 from .._model.plan import Plan
 from .._model.stopping import ENDED, RUNNING, Stop
@@ -13,15 +13,13 @@ from .obstacles import Uncompilable
 from .program import Program
 from .survey import listed, survey
 
-_lock = threading.RLock()  # so that threads share one compilation
-
 
 def compiled(graph: Graph, params: Mapping[str, object], stop: Stop) -> Program:
     """Raises ``Uncompilable``, with the reason."""
     found = survey(graph, params, stop.predicate)
     if found.reason_not_to_compile:
         raise Uncompilable(found.reason_not_to_compile)
-    with _lock:
+    with COMPILING:
         reading = reading_of(graph, params, stop.predicate)
         if reading.obstacles:
             raise Uncompilable(listed(reading.obstacles))
@@ -31,9 +29,7 @@ def compiled(graph: Graph, params: Mapping[str, object], stop: Stop) -> Program:
             reference = graph if graph.original.ipa else graph.original
             with quietly():
                 trial = Trial(Plan(reference, stop.predicate, found.flowing), params, stop)
-                # A rewrite holds its parameters as floats, which may succeed where integers fail.
-                if not (graph.derivation and trial.has_failed):
-                    _try_out(program, trial, params)
+                _try_out(program, trial, params)
             reading.program = program
         assert isinstance(reading.program, Program)
         return reading.program
@@ -44,5 +40,7 @@ def _try_out(program: Program, trial: Trial, params: Mapping[str, object]) -> No
     status = batch.run_alone(0, 0, trial.events)
     # If it fails, so may the run itself, and that failure will be looked into.
     row = batch.row_so_far() if status in (RUNNING, ENDED) else None
-    if row is not None and (difference := trial.difference(row, "when compiled", "in Python")):
+    difference = row is not None and trial.difference(row, "when compiled", "in Python")
+    # A rewrite holds its parameters as floats, which may succeed where integers fail.
+    if difference and not (program.reading.plan.graph.derivation and trial.has_failed):
         raise Uncompilable(f"{difference} (please report it)")

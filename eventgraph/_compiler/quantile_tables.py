@@ -3,9 +3,8 @@
 They are in the logit of the uniform number, in which the tails are smooth too.
 """
 
-import functools
-import warnings
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -31,9 +30,19 @@ class QuantileTable(NamedTuple):
     coefficients: list[float]  # Chebyshev's, ``TERMS`` for each piece
 
 
-@functools.lru_cache(maxsize=64)
+# A frozen distribution has a family of its own, so its table is freed with it.
+_tables: WeakKeyDictionary[Any, tuple[tuple[float, ...], QuantileTable | None]]
+_tables = WeakKeyDictionary()
+
+
 def table_of(family: Any, shapes: tuple[float, ...]) -> QuantileTable | None:
     """None if no table can be trusted, or made in good time."""
+    if family not in _tables or _tables[family][0] != shapes:
+        _tables[family] = shapes, _fitted(family, shapes)
+    return _tables[family][1]
+
+
+def _fitted(family: Any, shapes: tuple[float, ...]) -> QuantileTable | None:
     from scipy import special, stats
 
     # A user's own class may change unseen. Without a formula, each quantile is a slow search.
@@ -41,7 +50,7 @@ def table_of(family: Any, shapes: tuple[float, ...]) -> QuantileTable | None:
         return None
 
     def quantiles(logits: Any) -> Any:
-        with warnings.catch_warnings(action="ignore"):  # of tails that a run may never reach
+        with np.errstate(all="ignore"):  # in tails that a run may never reach
             return family.ppf(special.expit(logits).clip(2.0**-53, _TOP), *shapes)
 
     spread = np.ptp(quantiles(np.log([1 / 3, 3])))

@@ -23,7 +23,7 @@ class Survey:
 
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
-        self.obstacles = reading.obstacles
+        self.obstacles, self.memo = reading.obstacles, reading.memo
         self.escapes = [x.cause for x in self.obstacles if x.kind == "escape"]
         self.effects = [x.cause for x in self.obstacles if x.kind == "effect"]
         self.tried: set[Hashable] = set()  # the rewrites that have passed a trial in Python
@@ -148,9 +148,6 @@ class Survey:
                     )
 
 
-_survey_of = functools.lru_cache(maxsize=64)(Survey)
-
-
 def survey(
     graph: Graph,
     params: Mapping[str, object] | None = None,
@@ -159,7 +156,8 @@ def survey(
     """Of a graph as the user wrote it, even if it has been rewritten."""
     original = graph.original
     values = {name: (params or original.params)[name] for name in original.params}
-    return _survey_of(reading_of(original, values, predicate))
+    reading = reading_of(original, values, predicate)
+    return reading.memo.once(Survey, lambda: Survey(reading))
 
 
 def check(graph: Graph) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from .._numbers.dual import TAPED_SIZE
 from .declarations import Edge, Event, Measure, Positional
+from .memo import Memo
 from .observations import Logging, Observation
 from .views import Member, Scope, members_of
 
@@ -64,6 +65,7 @@ class Graph:
     derivation: Derivation | None = None
     # Each function, with what its outer variables held when it was declared.
     declared: list[tuple[Callable[..., Any], dict[str, Any]]] = field(default_factory=list)
+    memo: Memo = field(default_factory=Memo)  # the compiler's readings of it, and of its copies
 
     @property
     def original(self) -> "Graph":

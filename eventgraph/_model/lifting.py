@@ -1,10 +1,12 @@
-"""Copies of model functions that accept duals.
+"""Copies of model functions that accept duals, or that give no warnings.
 
 The copy has the same code, but its globals and closure hold stand-ins for ``math`` and the like.
 """
 
+import abc
 import copy
 import functools
+import warnings
 from collections.abc import Iterable, Mapping
 from types import CellType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -26,36 +28,29 @@ class _Globals(dict[str, Any]):
         return self.original[name]
 
 
-class DualLifter:
+class Lifter(abc.ABC):
     """Lifts a model's functions, with the helpers and methods that they call.
 
-    One function may call a method of what another has made, so it is given them all at the start,
-    and the values that the state starts with.
+    One function may call a method of what another has made, so it takes in them all at the start.
     """
 
-    def __init__(self, lanes: int, model: Iterable[object]) -> None:
+    def __init__(self) -> None:
         self._done: dict[int, tuple[object, Any]] = {}
         self._reached = Reachable()
         self._rebound: set[str] = set()
-        self.room = Room(lanes, self._reached.values)
-        self._take_in(model)
+
+    @abc.abstractmethod
+    def _stand_in(self, value: object) -> object:
+        """``value`` itself, if it needs none."""
+
+    @abc.abstractmethod
+    def _has_stand_ins(self, module: ModuleType) -> bool:
+        """Whether a library's module has members that need them."""
 
     def __call__(self, function: Function) -> Function:
         if id(function) not in self._reached.values:  # such as a rule for stopping
             self._take_in([function])
         return self._methods.lifted_during(self._lifted(function))
-
-    def state(self, initial: Mapping[str, Any]) -> dict[str, Any]:
-        """A deep copy, in which arrays have room for duals and functions are lifted."""
-        memo: dict[int, object] = {}
-        held = Reachable()
-        held.add([initial])
-        for key, value in held.values.items():
-            if has_floats(value):
-                memo[key] = self.room(copy.copy(value))
-            elif isinstance(value, FunctionType):
-                memo[key] = self._lifted(value)
-        return copy.deepcopy(dict(initial), memo)
 
     def _take_in(self, roots: Iterable[object]) -> None:
         self._reached.add(roots)
@@ -80,8 +75,8 @@ class DualLifter:
             return False
         seen.add(id(value))
         if isinstance(value, ModuleType):
-            return has_stand_ins(value) or self._reached.is_the_users(value)
-        has_stand_in = stand_in(value, self.room) is not value
+            return self._has_stand_ins(value) or self._reached.is_the_users(value)
+        has_stand_in = self._stand_in(value) is not value
         return has_stand_in or any(self._needs_lifting(x, seen) for x in self._parts(value))
 
     def _parts(self, value: object) -> list[object]:
@@ -100,7 +95,7 @@ class DualLifter:
         return {name: x for name, x in free_values(function).items() if name not in self._rebound}
 
     def _lift(self, value: Any) -> Any:
-        if (replacement := stand_in(value, self.room)) is not value:
+        if (replacement := self._stand_in(value)) is not value:
             return replacement
         if isinstance(value, ModuleType):
             return Module(value, self._lifted)
@@ -135,3 +130,44 @@ class DualLifter:
         }
         twin.__dict__ = function.__dict__
         return twin
+
+
+class DualLifter(Lifter):
+    """Its copies accept duals. It is also given the values that the state starts with."""
+
+    def __init__(self, lanes: int, model: Iterable[object]) -> None:
+        super().__init__()
+        self.room = Room(lanes, self._reached.values)
+        self._take_in(model)
+
+    def state(self, initial: Mapping[str, Any]) -> dict[str, Any]:
+        """A deep copy, in which arrays have room for duals and functions are lifted."""
+        memo: dict[int, object] = {}
+        held = Reachable()
+        held.add([initial])
+        for key, value in held.values.items():
+            if has_floats(value):
+                memo[key] = self.room(copy.copy(value))
+            elif isinstance(value, FunctionType):
+                memo[key] = self._lifted(value)
+        return copy.deepcopy(dict(initial), memo)
+
+    def _stand_in(self, value: object) -> object:
+        return stand_in(value, self.room)
+
+    def _has_stand_ins(self, module: ModuleType) -> bool:
+        return has_stand_ins(module)
+
+
+class Muffler(Lifter):
+    """Its copies give no warnings. A filter would also silence every other thread."""
+
+    def _stand_in(self, value: object) -> object:
+        return _say_nothing if value is warnings.warn else value
+
+    def _has_stand_ins(self, module: ModuleType) -> bool:
+        return module is warnings
+
+
+def _say_nothing(*_: object, **__: object) -> None:
+    return None

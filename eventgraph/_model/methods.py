@@ -6,27 +6,26 @@ calls the lifted method in that thread and the user's own in any other, and is t
 """
 
 import functools
-import threading
 from collections import Counter
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from types import FunctionType, MethodType
 from typing import Any
 
+from .._locks import BOOKKEEPING
 from .._numbers.number import Function
 
 Lift = Callable[[Function], Function]
 Place = tuple[type, str]
 
 _lift: ContextVar[Lift | None] = ContextVar("lift", default=None)
-_lock = threading.Lock()
 _users: Counter[Place] = Counter()  # calls under way that need the switch there
 _displaced: dict[Place, object] = {}
 
 
 def members_of(cls: type) -> dict[str, object]:
     """As the user wrote them, whatever other threads are doing."""
-    with _lock:
+    with BOOKKEEPING:
         return {name: _displaced.get((cls, name), member) for name, member in vars(cls).items()}
 
 
@@ -96,7 +95,7 @@ class Methods:
         return call
 
     def _put_in(self, placed: list[Place]) -> None:
-        with _lock:
+        with BOOKKEEPING:
             for place, switch in self._switches.items():
                 cls, name = place
                 _displaced.setdefault(place, vars(cls)[name])
@@ -106,7 +105,7 @@ class Methods:
 
 
 def _take_out(placed: list[Place]) -> None:
-    with _lock:
+    with BOOKKEEPING:
         for place in placed:
             _users[place] -= 1
             if not _users[place]:

@@ -4,13 +4,14 @@ The executors and estimators know nothing of these. ``observing.py`` builds them
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .._errors import ModelError
+from .memo import Memo
 from .values import first_non_number, is_number, shown
 
 VALUE = "value"  # the key of what a quantile or a histogram observes
@@ -25,6 +26,7 @@ class Observation:
     values: Mapping[str, Any]
     at: str | None
     when: Any
+    memo: Memo = field(default_factory=Memo, init=False, repr=False)  # what is built for it
     kind: ClassVar[str] = "observation"  # the method that declares it
 
     @property

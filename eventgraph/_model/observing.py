@@ -4,7 +4,6 @@ What is added for an observation is made once and kept, since a compiled program
 for the very same declarations.
 """
 
-import functools
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -19,8 +18,6 @@ from .observations import VALUE, Histogram, Logging, Observation, Quantile
 from .wrapping import call_text, check_arguments, wrapped
 
 Reading = Callable[[State, Any], Any]  # of the state, and of what was observed
-
-_KEPT = 4096  # observations; enough for a model of a thousand parts
 
 
 @dataclass(frozen=True)
@@ -43,6 +40,13 @@ class _Site(NamedTuple):
     def window(self) -> tuple[str, str]:
         """The parameters that place it. Their names cannot start with an underscore."""
         return f"centre_of_window_{self.number}_", f"half_width_of_window_{self.number}_"
+
+
+def _made_once(make: Callable[..., _Addition]) -> Callable[..., _Addition]:
+    """The observation keeps what is made for it, so that the two are freed together."""
+    return lambda site, *rest: site.observation.memo.once(
+        (make, site, *rest), lambda: make(site, *rest)
+    )
 
 
 def _sites(graph: Graph, observations: Iterable[Observation], kind: type) -> list[_Site]:
@@ -118,7 +122,7 @@ def with_bins(graph: Graph) -> Graph:
 _NOT_A_NUMBER = -2
 
 
-@functools.lru_cache(_KEPT)
+@_made_once
 def _bins(site: _Site) -> _Addition:
     histogram = site.observation
     assert isinstance(histogram, Histogram)
@@ -149,7 +153,7 @@ def with_records(graph: Graph, observations: Sequence[Observation]) -> Graph:
     return _extended(graph, (_record(x, i) for i, x in enumerate(sites, len(graph.measures))))
 
 
-@functools.lru_cache(_KEPT)
+@_made_once
 def _record(site: _Site, index: int) -> _Addition:
     observation = site.observation
     lists = lists_of(observation, site.number)
@@ -197,7 +201,7 @@ def with_windows(
     return result, params
 
 
-@functools.lru_cache(_KEPT)
+@_made_once
 def _smoothed(site: _Site, is_averaged: bool) -> _Addition:
     quantile = site.observation
     assert isinstance(quantile, Quantile)

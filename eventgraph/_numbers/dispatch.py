@@ -228,10 +228,12 @@ def _rule_for(function: Function) -> Rule | None:
     return ufunc_rule(ufunc, method)
 
 
-@functools.lru_cache(maxsize=1024)
 def _position_of_out(function: Function) -> int | None:
-    if isinstance(function, np.ufunc):
-        return function.nin
+    return function.nin if isinstance(function, np.ufunc) else _position_in_signature(function)
+
+
+@functools.lru_cache(maxsize=1024)
+def _position_in_signature(function: Function) -> int | None:
     try:
         parameters = inspect.signature(function).parameters.values()
         return [p.name for p in parameters if p.kind is not p.KEYWORD_ONLY].index("out")

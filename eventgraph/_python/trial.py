@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -11,6 +10,7 @@ import numpy as np
 
 from .._model.plan import Plan
 from .._model.stopping import ENDED, RUNNING, Stop
+from .._model.tallies import FIRST_MEASURE
 from .world import World
 
 # As long as it can be without being noticed beside compiling.
@@ -19,9 +19,9 @@ SECONDS = 0.2
 TOLERANCE = 1e-7  # C's functions and NumPy's can differ in the last digit, and sums carry that on
 
 
-def quietly() -> AbstractContextManager[None]:
-    """A trial ends early, where a measure may warn of a state that no real run ends in."""
-    return warnings.catch_warnings(action="ignore")
+def quietly() -> AbstractContextManager[object]:
+    """A trial ends early, where a measure may divide by a count that is still 0."""
+    return np.errstate(all="ignore")
 
 
 class Trial:
@@ -44,7 +44,12 @@ class Trial:
     def difference(self, row: Sequence[float], theirs: str, ours: str) -> str | None:
         """What differs in the row of another run of as many events, if anything does."""
         world, expected = self._world, list[float]()
-        if world.status not in (RUNNING, ENDED) or not world.report(expected, 0):
+        # NumPy would warn of the mean of a list that is still empty, though no real run ends so.
+        finals = (x.index for x in world.plan.probes if x.measure.kind == "final")
+        left_out = [i for i in finals if math.isnan(row[FIRST_MEASURE + i])]
+        if world.status not in (RUNNING, ENDED) or not world.report(expected, 0, left_out):
+            if isinstance(world.failure().__cause__, Warning):  # the user has made them errors
+                return None
             return f"the run went on {theirs}, but failed {ours}: {world.failure()}"
         measures = (repr(probe.measure.name) for probe in world.plan.probes)
         names = ("the clock", "the number of events", *measures)

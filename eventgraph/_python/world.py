@@ -3,7 +3,7 @@
 import contextlib
 import math
 import reprlib
-from collections.abc import Mapping, Sized
+from collections.abc import Collection, Mapping, Sized
 from itertools import islice
 from typing import Any
 
@@ -265,12 +265,18 @@ class World:
         value = self.plan.probes[measure].value.function(s)
         return float(value) if isinstance(value, _PLAIN) else _as_measure(value)
 
-    def report(self, row: list[float], start: int) -> bool:
-        """Write the clock, the events fired, the measures and the tallies; or fail."""
+    def report(self, row: list[float], start: int, left_out: Collection[int] = ()) -> bool:
+        """Write the clock, the events fired, the measures and the tallies; or fail.
+
+        The measures whose indices are ``left_out`` are NaN.
+        """
         values = [self.now, self.fired]
         try:
             with self.streams.borrowed():  # so that looking at a measure does not change it
                 for probe in self.plan.probes:
+                    if probe.index in left_out:
+                        values += [math.nan] * len(probe.measure.names)
+                        continue
                     self.doing, self.streams.current = probe.value, probe.stream
                     kind, function = probe.measure.kind, probe.value.function
                     value = value_of(measured(kind, probe.index, function, self.s))

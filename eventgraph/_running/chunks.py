@@ -1,11 +1,11 @@
 """Runs consecutive replications on one thread."""
 
-import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from .._locks import COMPILING
 from .._model.stopping import ENDED, RUNNING
 from .job import PROBE, Job
 
@@ -13,8 +13,6 @@ MakeBatch = Callable[[Job], Any]
 
 SLICE_SECONDS = 0.05
 _FIRST_SLICE = {"python": 100, "compiled": 20_000}  # events
-
-_compiling = threading.RLock()  # so that threads share one compilation
 
 
 @dataclass
@@ -38,7 +36,7 @@ def run_chunk(
 
     However that ends, ``keep`` is given the replications that finished, if any did.
     """
-    with _compiling:
+    with COMPILING:
         batch = make_batch(job)
         batch.start(job.key, indices.start, len(indices))
     budget, status, started = _FIRST_SLICE[job.backend], RUNNING, time.perf_counter()

@@ -3,10 +3,9 @@
 import contextlib
 import math
 import secrets
-import warnings
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +18,8 @@ from .._derivatives.rewrite import Extras, rewrite
 from .._errors import ModelError, SimulationError, suggest, warn
 from .._model.checks import check, warn_of_slips
 from .._model.graph import Graph
+from .._model.lifting import Muffler
+from .._model.memo import Memo
 from .._model.observations import Histogram, Logging, Observation
 from .._model.observing import with_bins, with_records
 from .._model.parameters import overridden
@@ -45,13 +46,6 @@ FLOWS = (
 T = TypeVar("T")
 
 
-class Memo(dict[Hashable, object]):
-    """Shared by the jobs that one call makes from each other. A worker starts its own."""
-
-    def __reduce__(self) -> tuple[type["Memo"], tuple[()]]:
-        return Memo, ()
-
-
 def _form(parameter: tuple[str, object]) -> tuple[object, ...]:
     name, value = parameter
     return (
@@ -69,6 +63,7 @@ class Job:
     # Whether the compiled executor was demanded, and if the Python one runs, why.
     is_demanded: bool = False
     reason: str | None = None
+    # Shared by the jobs that one call makes from each other.
     memo: Memo = field(default_factory=Memo, compare=False)
     # The graph has none of its own, but it has the histograms' bins.
     observations: tuple[Observation, ...] = ()
@@ -88,9 +83,10 @@ class Job:
         if not self.is_recorded:
             return self
         key = with_records, self.graph, self.observations
-        if key not in self.memo:
-            self.memo[key] = runnable(with_records(self.original, self.observations))
-        return replace(self, graph=cast(Graph, self.memo[key]))
+        graph = self.memo.once(
+            key, lambda: runnable(with_records(self.original, self.observations))
+        )
+        return replace(self, graph=graph)
 
     @property
     def key(self) -> int:
@@ -109,17 +105,21 @@ class Job:
 
     def validate(self, error: type[Exception] = SimulationError) -> None:
         """Only the user's own values are worth a warning, not each point that a search tries."""
-        params = namespace(self.params, self.graph.members) if self.original.validators else None
-        for validator in self.original.validators:
+        validators, key = self.original.validators, (Job.validate, id(self.params))
+        if not validators or key in self.memo:
+            return
+        if error is not ModelError:
+            validators = self.memo.once(Muffler, lambda: [Muffler()(x) for x in validators])
+        params = namespace(self.params, self.graph.members)
+        for validator in validators:
             try:
-                with (
-                    contextlib.nullcontext()
-                    if error is ModelError
-                    else warnings.catch_warnings(action="ignore")
-                ):
+                # Where warnings are errors, one that was not muffled is raised.
+                with contextlib.suppress(*[Warning] * (error is not ModelError)):
                     validator(params)
             except (ValueError, ModelError) as refusal:
                 raise error(str(refusal)) from refusal
+        if error is ModelError:
+            self.memo[key] = self.params  # held, so that no others get their id
 
     def moved(self, steps: Mapping[Lane, float]) -> "Job":
         params = {name: np.array(self.params[name], float) for name in {x for x, _ in steps}}
@@ -141,9 +141,7 @@ class Job:
     def _once(self, graph: Graph, make: Callable[..., T], last: object) -> T:
         """Checking that a reading is still fresh takes longer than a short run does."""
         key = make, graph, self.stop.predicate, *map(_form, self.params.items())
-        if key not in self.memo:
-            self.memo[key] = make(graph, self.params, last)
-        return cast(T, self.memo[key])
+        return self.memo.once(key, lambda: make(graph, self.params, last))
 
     def plan(self) -> Plan:
         return Plan(self.graph, self.stop.predicate, self.survey.flowing)
@@ -211,8 +209,9 @@ class Job:
         trial = Trial(plain, self.params, self.stop)
         world, row = World(rewritten, self.params, trial.stop), list[float]()
         has_run = world.advance(math.inf, trial.events) in (RUNNING, ENDED) and world.report(row, 0)
-        has_run = has_run and not trial.has_failed  # as NumPy's integers may, where floats do not
-        return trial.difference(row, "with derivatives", "without") if has_run else None
+        difference = trial.difference(row, "with derivatives", "without") if has_run else None
+        # NumPy's integers may fail where floats do not.
+        return None if difference and trial.has_failed else difference
 
 
 def prepare(

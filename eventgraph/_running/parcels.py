@@ -1,17 +1,18 @@
 """Sends a job to another process, with the derivative rules that were registered in this one."""
 
+import contextlib
 import functools
 import io
 import os
 import pickle
 import secrets
-import threading
 from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
 import cloudpickle
 
 from .._errors import SimulationError
+from .._locks import BOOKKEEPING
 from .._numbers.number import Function
 from .._numbers.rules import BUILT_IN_RULES, RULES
 from .chunks import MakeBatch
@@ -23,7 +24,7 @@ Partials = tuple[Function, ...]
 PREPARATIONS: dict[str, Callable[[], None]] = {}
 # For each rule that a worker has been sent, the one that it had before.
 _displaced: dict[Function, Partials | None] = {}
-_lock = threading.Lock()
+_functions: dict["_Rule", Function] = {}  # those of the latest parcel's rules
 _TOKEN = secrets.token_hex()  # with the process id, which a fork changes, it names this process
 
 
@@ -62,14 +63,16 @@ def unpack(parcel: bytes) -> tuple[Job, MakeBatch]:
     sender, preparations, rules = pickle.load(file)
     for prepare in preparations:
         prepare()
-    sent = dict(filter(None, map(_opened, rules)))
+    functions = _functions_of(rules)
+    sent = {function: _partials(rule, function) for rule, function in functions.items()}
     if sender == (_TOKEN, os.getpid()):  # a Dask worker in a thread, which must not spoil ours
         sent = {function: RULES.get(function, partials) for function, partials in sent.items()}
     _adopt(sent)  # first, as loading a rewrite looks rules up
 
     class Unpickler(pickle.Unpickler):
         def persistent_load(self, place: int) -> Function:
-            return _function(rules[place])
+            rule = rules[place]
+            return functions[rule] if rule in functions else pickle.loads(rule.function)
 
     job, make_batch = Unpickler(file).load()
     return job, make_batch
@@ -87,22 +90,26 @@ def _packed(function: Function, partials: Partials) -> _Rule | None:
     return _Rule(sent, slopes, len(partials))
 
 
-def _opened(rule: _Rule) -> tuple[Function, Partials] | None:
+def _functions_of(rules: list[_Rule]) -> dict[_Rule, Function]:
+    """One copy of each serves every chunk of a job."""
+    with BOOKKEEPING:
+        known = dict(_functions)
+    for rule in {*rules} - known.keys():
+        with contextlib.suppress(Exception):  # if the model holds it, opening that fails alike
+            known[rule] = pickle.loads(rule.function)
+    with BOOKKEEPING:
+        functions = {rule: _functions.get(rule, known[rule]) for rule in rules if rule in known}
+        _functions.clear()
+        _functions.update(functions)
+    return functions
+
+
+def _partials(rule: _Rule, function: Function) -> Partials:
     try:
-        function = _function(rule)
-    except Exception:
-        return None  # if the model holds it, opening that fails alike
-    try:
-        return function, pickle.loads(rule.partials)
+        partials: Partials = pickle.loads(rule.partials)
     except Exception as error:
-        return function, _refusals(function, error, rule.arity)
-
-
-@functools.cache
-def _function(rule: _Rule) -> Function:
-    """One copy serves every chunk of a job."""
-    function: Function = pickle.loads(rule.function)
-    return function
+        return _refusals(function, error, rule.arity)
+    return partials
 
 
 def _refusals(function: Function, error: Exception, count: int) -> Partials:
@@ -120,7 +127,7 @@ def _refuse(message: str, *arguments: float) -> NoReturn:
 
 def _adopt(rules: dict[Function, Partials]) -> None:
     """A worker outlives a job, and may next serve a client with other rules."""
-    with _lock:
+    with BOOKKEEPING:
         for function in _displaced.keys() - rules.keys():
             if (before := _displaced.pop(function)) is None:
                 del RULES[function]

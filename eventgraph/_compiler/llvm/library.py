@@ -11,6 +11,7 @@ import numpy as np
 from llvmlite import binding
 from numpy.typing import NDArray
 
+from ..._locks import COMPILING
 from ..obstacles import Uncompilable
 from .builder import POOL_FAILED, POOL_WORDS
 from .interruptions import Interruptible
@@ -53,16 +54,18 @@ class Library:
         name = f"{lanes} {len(alike)} {[*names]} {source} {translator.linked_text()}"
         if not all(_is_ours(x) or x in links for x in translator.functions):
             name += text()
-        self._engine = loaded(name, text)
-        find = self._engine.get_function_address
-        self.addresses = {entry: find(symbol) for entry, symbol in symbols.items()}
+        with COMPILING:
+            self._engine = loaded(name, text)
+            find = self._engine.get_function_address
+            self.addresses = {entry: find(symbol) for entry, symbol in symbols.items()}
+            guarded = {entry: find(f"{symbol}.guarded") for entry, symbol in symbols.items()}
         self._functions = {}
         for entry in entries:
             kinds, result = translator.signature(entry)
             prototype = ctypes.CFUNCTYPE(
                 _c_type(result), ctypes.c_void_p, *map(_c_type, kinds.values())
             )
-            self._functions[entry] = prototype(find(f"{symbols[entry]}.guarded"))
+            self._functions[entry] = prototype(guarded[entry])
 
     def call(self, pool: "Arena", entry: Any, *arguments: Any) -> Any:
         with pool.interruptible:

@@ -3,7 +3,6 @@
 import copy
 import itertools
 import operator
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self
 
@@ -286,8 +285,7 @@ class Cycle(StandIn, imitates=itertools.cycle, is_default=False):
 
 def _parts_of(real: Any) -> tuple[Iterator[Any], list[Any], bool]:
     """What is left of a cycle's round, the items that it has saved, and whether that is all."""
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        _, (rest,), (saved, is_all_saved) = real.__reduce__()
+    _, (rest,), (saved, is_all_saved) = real.__reduce__()
     return rest, saved, is_all_saved
 
 

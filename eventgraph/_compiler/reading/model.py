@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from ..._bytecode.opcodes import IS_KNOWN_VERSION
+from ..._model.memo import Memo
 from ..._model.plan import Link, Plan, Probe, Step, Vertex, fresh_copy, name_key
 from ..._model.tallies import measured
 from ..._numbers.dual import value_of
@@ -76,6 +77,7 @@ class Reading:
         )
         self.is_complete = IS_KNOWN_VERSION  # or else it may have missed anything
         self.program: object = None  # once it has been compiled
+        self.memo = Memo()  # for whatever else is worked out from it
         self._obstacles: list[Obstacle] = []
         if not IS_KNOWN_VERSION:
             problem = "runs on a version of Python whose bytecode the compiler does not know"

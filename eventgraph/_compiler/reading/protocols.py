@@ -47,15 +47,15 @@ def is_plain(value: Value) -> bool:
     return isinstance(value, enum.Enum) and not _has_special_methods(type(value))
 
 
-@functools.lru_cache(maxsize=1024)
 def _has_special_methods(cls: type) -> bool:
-    members = (x for base in cls.__mro__ for x in vars(base).items())
+    members = (x for base in cls.__mro__ if base not in _BASES for x in vars(base).items())
     return any(
         name.startswith("__") and name not in _HARMLESS and is_users_function(member)
         for name, member in members
     )
 
 
+_BASES = (object, tuple, frozenset, int, float, str, enum.Enum)  # which have none of the user's
 _HARMLESS = ("__init__", "__new__", "__repr__", "__str__", "__format__")
 
 

@@ -5,7 +5,6 @@ examples gives the dtype, and shows that the function means on objects what it d
 """
 
 import operator
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -147,7 +146,7 @@ class _Call:
 
         keywords = {name: filled(x, is_inner=True) for name, x in self._keywords.items()}
         try:
-            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            with np.errstate(all="ignore"):
                 return self._function(*map(filled, self._arguments), **keywords)
         except DeadEnd:
             raise

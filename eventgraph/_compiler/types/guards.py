@@ -2,6 +2,7 @@
 
 import builtins
 import operator
+import sys
 from collections import deque
 from collections.abc import Callable, Hashable
 from types import CellType, FunctionType, MemberDescriptorType
@@ -31,11 +32,20 @@ class Guards:
         for inner in objects_in(value):
             self.read(contents, inner)
 
+    def size(self) -> int:
+        """About how many bytes of data they watch."""
+        return sum(_size_of(value) for _, _, value in self._seen.values())
+
     def hold(self) -> bool:
         return all(_is_same(probe(*given), value) for probe, given, value in self._seen.values())
 
 
 _ATOMS = (int, float, str, bytes, type(None))
+
+
+def _size_of(snapshot: Any) -> int:
+    inner = sum(map(_size_of, snapshot)) if type(snapshot) is tuple else 0
+    return inner + (sys.getsizeof(snapshot) if type(snapshot) in (tuple, *_ATOMS) else 0)
 
 
 def _is_same(a: Any, b: Any) -> bool:

@@ -59,6 +59,7 @@ class Memory:
         self.tag_for(UNSET)  # its tag is 0, so new memory holds it
         self._is_adopting_state = False
         self._holder = "an object"
+        self._is_entity_class = functools.cache(is_entity_class)
 
     def new_slot(self, lifetime: Lifetime, keeps_constants: bool = True) -> Slot:
         return Slot(self, lifetime, keeps_constants)
@@ -98,7 +99,7 @@ class Memory:
             return Tuple if cls is tuple and len(real) > MAX_TUPLE and is_constant(real) else None
         if isinstance(real, dict) and cls is dict and real and self.is_record(real, id(real)):
             return Fields
-        return prelude.class_for(real) or (cls if _is_entity_class(cls) else None)
+        return prelude.class_for(real) or (cls if self._is_entity_class(cls) else None)
 
     def is_record(self, keys: Collection[Value], maker: Hashable) -> bool:
         are_names = all(isinstance(key, str | enum.Enum) for key in keys)
@@ -169,7 +170,6 @@ class Memory:
 
 
 _NEVER_OBJECTS = frozenset((int, float, bool, str, type(None), type))
-_is_entity_class = functools.lru_cache(maxsize=1024)(is_entity_class)
 
 
 def identity(real: object) -> Hashable:

@@ -147,10 +147,9 @@ def with_phantoms(
 
 def _relevance(job: Job) -> Relevance:
     reading = reading_of(job.graph, job.params, job.stop.predicate)
-    return Relevance(tuple(job.graph.state)) if reading.obstacles else _relevance_of(reading)
-
-
-_relevance_of = functools.lru_cache(maxsize=64)(relevance)
+    if reading.obstacles:
+        return Relevance(tuple(job.graph.state))
+    return reading.memo.once(relevance, lambda: relevance(reading))
 
 
 def _settings(

@@ -1,0 +1,20 @@
+"""The locks on what all of a process's threads share.
+
+A forked child has only the thread that forked it, so a lock that another held would never be
+released there. A fork therefore waits until it has them all.
+"""
+
+import os
+import sys
+import threading
+
+# For reading and compiling models, so that threads share one compilation.
+COMPILING = threading.RLock()
+# For brief changes to anything else. No other lock may be taken while it is held.
+BOOKKEEPING = threading.RLock()
+
+if sys.platform != "win32":
+    for _lock in (BOOKKEEPING, COMPILING):  # a fork takes them in the opposite order
+        os.register_at_fork(
+            before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+        )
