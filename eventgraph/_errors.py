@@ -3,15 +3,23 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from types import FrameType
+from typing import Any
 
 # How alike two of a part's names must be. At difflib's own 0.6, "servers" would pass for "service".
 _MISSPELT = 0.75
 
 
 class EventGraphError(Exception):
-    """The base of every error that eventgraph raises."""
+    """The base of every error that eventgraph raises.
+
+    Attributes:
+        finished: The work that had finished before the error, as the failed call would have
+            returned it after Ctrl-C. None if there was none.
+    """
+
+    finished: Any = None
 
 
 class ModelError(EventGraphError):
@@ -19,7 +27,20 @@ class ModelError(EventGraphError):
 
 
 class SimulationError(EventGraphError):
-    """A run went wrong. If a model function raised, that exception is the ``__cause__``."""
+    """A run went wrong. If a model function raised, that exception is the ``__cause__``.
+
+    Its attributes are the arguments with which ``Simulation`` repeats that run. They are None if
+    no one run was at fault.
+
+    Attributes:
+        seed: The run's seed. In a search, it is not the one that was given.
+        replication: The run's number.
+        params: The value of every parameter in the run.
+    """
+
+    seed: int | None = None
+    replication: int | None = None
+    params: Mapping[str, Any] | None = None
 
 
 class UnknownName(EventGraphError, KeyError):

@@ -10,11 +10,13 @@ import threading
 
 # For reading and compiling models, so that threads share one compilation.
 COMPILING = threading.RLock()
+# For starting worker processes, during which the environment is changed.
+STARTING = threading.RLock()
 # For brief changes to anything else. No other lock may be taken while it is held.
 BOOKKEEPING = threading.RLock()
 
 if sys.platform != "win32":
-    for _lock in (BOOKKEEPING, COMPILING):  # a fork takes them in the opposite order
+    for _lock in (BOOKKEEPING, STARTING, COMPILING):  # a fork takes them in the opposite order
         os.register_at_fork(
             before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
         )

@@ -1,11 +1,9 @@
 """What each command does. Their docstrings are their help."""
 
-import csv
 import importlib
 import inspect
 from argparse import Namespace
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import eventgraph as eg
@@ -13,6 +11,7 @@ import eventgraph as eg
 from .._errors import suggest
 from . import formulas, presets
 from .loading import Loaded, catalogue, load
+from .log_files import folder_for_logs, write_logs
 
 
 class Answer(NamedTuple):
@@ -53,22 +52,11 @@ def draw(args: Namespace) -> Answer:
 def run(args: Namespace) -> Answer:
     """Estimate a model's measures."""
     model = load(args.model, dict(args.param))
+    folder = None if args.logs is None else folder_for_logs(model.graph, args.logs)
     result = eg.simulate(model.graph, **_run_options(args, model))
-    if args.logs is not None:
-        _write_logs(result.logs, Path(args.logs))
+    if folder is not None:
+        write_logs(result.logs, folder)
     return Answer(str(result), result.to_dict() if args.json else None, result.interrupted)
-
-
-def _write_logs(logs: Mapping[str, eg.Log], folder: Path) -> None:
-    if not logs:
-        raise eg.ModelError("The model has no log for --logs to write. Add one with g.log.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, log in logs.items():
-            with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
-                csv.writer(file).writerows(log._lines())
-    except OSError as error:
-        raise eg.ModelError(f"The logs cannot be written to {folder}: {error}") from error
 
 
 def scenarios(args: Namespace) -> Answer:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._errors import SimulationError
 from .._model.batch import Batch, Runner
 from .._model.plan import Plan
-from .._model.stopping import ENDED, FAILED, Stop
+from .._model.stopping import ENDED, FAILED, OUT_OF_MEMORY, Stop
 from .._python import world as python
 from .draining import Drain
 from .llvm.library import Arena, Instance, Library
@@ -58,12 +58,28 @@ class CompiledBatch:
         self._batch = Instance(Batch, library.call(self.pool, new_batch, runner, *batch))
 
     def work(self, budget: int) -> int:
-        return int(self._library.call(self.pool, Batch.work, self._batch, budget))
+        try:
+            return int(self._library.call(self.pool, Batch.work, self._batch, budget))
+        except MemoryError:
+            raise self._out_of_memory() from None
+
+    def _out_of_memory(self) -> SimulationError | Uncompilable:
+        world = self.world
+        event = self.program.reading.plan.vertices[world.firing].event.name
+        if world.heap.is_mostly_garbage:
+            return Uncompilable(
+                f"at time {world.now:g}, compiled code ran out of memory for the temporary "
+                f"objects of event {event!r}"
+            )
+        return SimulationError(f"At time {world.now:g}, in event {event!r}: {OUT_OF_MEMORY}")
 
     def run_alone(self, seed: int, replication: int, events: int) -> int:
         """Start one replication with no phantoms, fire so many events, and give its status."""
         CompiledBatch.start(self, seed, replication, 1)
-        _library().call(self.pool, CompiledWorld.advance, self.world, math.inf, events)
+        try:
+            _library().call(self.pool, CompiledWorld.advance, self.world, math.inf, events)
+        except MemoryError:
+            raise self._out_of_memory() from None
         _library().call(self.pool, CompiledWorld.catch_up, self.world, 0.0)
         return int(self.world.status)
 

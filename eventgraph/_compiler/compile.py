@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from .._errors import SimulationError
 from .._locks import COMPILING
 from .._model.graph import Graph
 from .._model.plan import Plan
@@ -37,9 +38,12 @@ def compiled(graph: Graph, params: Mapping[str, object], stop: Stop) -> Program:
 
 def _try_out(program: Program, trial: Trial, params: Mapping[str, object]) -> None:
     batch = CompiledBatch(program, params, trial.stop)
-    status = batch.run_alone(0, 0, trial.events)
     # If it fails, so may the run itself, and that failure will be looked into.
-    row = batch.row_so_far() if status in (RUNNING, ENDED) else None
+    try:
+        status = batch.run_alone(0, 0, trial.events)
+        row = batch.row_so_far() if status in (RUNNING, ENDED) else None
+    except (SimulationError, MemoryError):
+        return
     difference = row is not None and trial.difference(row, "when compiled", "in Python")
     # A rewrite holds its parameters as floats, which may succeed where integers fail.
     if difference and not (program.reading.plan.graph.derivation and trial.has_failed):

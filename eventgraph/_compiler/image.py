@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._numbers.dual import Dual
 from .addresses import Addresses
+from .obstacles import Uncompilable
 from .reading.model import Reading
 from .runtime import heap
 from .types.memory import Adopted, identity
@@ -57,7 +58,10 @@ class Image:
                 line = self._memory.adopted[id(self._vectors[name])].attributes["_data"]
                 self._put_items(words, self._memory.adopted[id(line)], np.ravel(params[name]))
             else:
-                self._put(words, slot, params[name], 0)
+                try:
+                    self._put(words, slot, params[name], 0)
+                except OverflowError:
+                    raise Uncompilable(f"the parameter {name!r} is 2**63 or more") from None
         return words
 
     def _put_object(self, adopted: Adopted, start: int) -> None:

@@ -41,7 +41,7 @@ def view_class(
         "__init__": initialise,
         "now": property(now),
         "random": property(attrgetter("_random")),
-        "_tally": property(_reader("_tally")),
+        **{name: property(_reader(name)) for name in ("_tally", "_max_pending")},
         **{name: property(_reader(name)) for name in params},
         **{name: _table(name, room) for name, x in params.items() if room and has_floats(x)},
         **{name: _seed(variable) for name, variable in seeding.seeds.items()},

@@ -72,6 +72,7 @@ class Estimation:
         self._values, self._picks = self._choosers[0].values, dict[Cell, Pick]()
         self._pools_runs = pools_runs and not self._choosers[0].needs_no_pilot
         self._chosen_for = 0
+        self._counts: Counts | None = None  # the runs to make, once the estimators are chosen
 
     def _choose(self, counts: Counts) -> None:
         self._picks, self._chosen_for = {}, max(counts.values())
@@ -89,35 +90,39 @@ class Estimation:
         """On Ctrl-C, gives the samples that have finished, if any have."""
         with Progress(self._values.job.graph.name or "Differentiating") as progress:
             try:
+                try:
+                    return self._estimate(samples, progress)
+                except Tangled:
+                    self._begin(self._values.workers, self._pools_runs, is_taped=False)
                 return self._estimate(samples, progress)
-            except Tangled:
-                self._begin(self._values.workers, self._pools_runs, is_taped=False)
-            return self._estimate(samples, progress)
+            except KeyboardInterrupt:
+                if (estimated := self.so_far(samples)) is None:
+                    raise
+                return estimated
 
     def _estimate(self, samples: int, progress: Progress) -> Estimated:
         # How many pilots there will be is not known, so each goes part of the way that is left.
         progress.delegate(_CHOOSING * (1 - 0.9**pilots) for pilots in range(1, 50))
-        try:
-            counts = self._plan(samples)
-        except KeyboardInterrupt:
-            if len(self._choosers) > 1 or not (ipa := self._choosers[0].ipa) or not ipa.finished:
-                raise
-            self._picks = self._choosers[0].on_trust(ipa, "it was interrupted before its audit")
-            return self._so_far(min(samples, ipa.finished))
-        try:
-            progress.delegate([1.0])
-            self._run(samples, counts)
-            progress.show(1.0)
-            return self._estimated(samples, counts)
-        except KeyboardInterrupt:
-            finished = [x.finished for x, _ in self._work(samples, counts)]
+        self._counts = None
+        self._counts = self._plan(samples)
+        progress.delegate([1.0])
+        self._run(samples, self._counts)
+        progress.show(1.0)
+        return self._estimated(samples, self._counts)
+
+    def so_far(self, samples: int) -> Estimated | None:
+        """After ``estimate`` has been cut short, the samples that had finished, if any had."""
+        if self._counts is not None:
+            finished = [x.finished for x, _ in self._work(samples, self._counts)]
             if self._source(0) is self._values:
                 finished.append(len(self._values))
-            if not min(finished):
-                raise
-            return self._so_far(min(samples, *finished))
-
-    def _so_far(self, samples: int) -> Estimated:
+        elif len(self._choosers) == 1 and (ipa := self._choosers[0].ipa) and ipa.finished:
+            self._picks = self._choosers[0].on_trust(ipa, "it was interrupted before its audit")
+            finished = [ipa.finished]
+        else:
+            return None
+        if not (samples := min(samples, *finished)):
+            return None
         estimated = self._estimated(samples, dict.fromkeys(self._lanes, samples))
         return estimated._replace(values=replace(estimated.values, is_interrupted=True))
 

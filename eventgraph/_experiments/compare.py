@@ -8,16 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._derivatives.lanes import Names, chosen_parameters
+from .._errors import EventGraphError
 from .._eventgraph import EventGraph
 from .._extras import require
 from .._model.builder import graph_of
 from .._model.stopping import MAX_PENDING, Until
-from .._model.values import as_whole
 from .._results.estimates import Estimate
+from .._results.pickling import Portable
 from .._results.results import Result, Row
 from .._results.tables import Table, Tabular, rounded
 from .._running.job import prepare
 from .._running.progress import Progress
+from .._running.replications import as_count
 from .gradient import check_method, cost_of, estimate
 from .simulate import warn_of_gaps
 
@@ -37,7 +39,7 @@ class Disagreement(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison(Tabular):
+class Comparison(Tabular, Portable):
     """``results`` has a ``Result`` for each method. ``disagreements`` is empty if all agree."""
 
     results: Mapping[str, Result]
@@ -60,10 +62,12 @@ class Comparison(Tabular):
         return frame.dropna(subset="wrt").reset_index(drop=True)
 
     def _table(self) -> Table:
+        if "auto" not in self.results:  # an error came first, so there is nothing to compare
+            return self.results["ipa"]._table()
         auto = self.results["auto"]
         table = Table(
             f"{auto.name or 'Comparison'}: {auto.replications:,} replications, seed {auto.seed}",
-            ("derivative", *_METHODS, "auto's status", "verdict"),
+            ("derivative", *self.results, "auto's status", "verdict"),
             numeric=_METHODS,
         )
         for parameter, rows in _side_by_side(self.results):
@@ -108,7 +112,7 @@ def compare(
     differ by over 2% of the derivative, beyond what noise explains at the 1% level.
     """
     declared = graph_of(graph)
-    indices = range(as_whole("replications", replications, 2))
+    indices = range(as_count(replications, 2))
     job = prepare(
         declared,
         until,
@@ -123,15 +127,23 @@ def compare(
     names = chosen_parameters(job.params, wrt)
     costs = np.cumsum([cost_of(job, names, method) for method in _METHODS])
     job = job.sized(len(indices) * costs[-1])
-    results = {}
+    results: dict[str, Result] = {}
     with Progress(declared.name or "Comparing") as progress:
         progress.delegate(costs / costs[-1])
         for method in _METHODS:
-            results[method] = estimate(job, names, method, step, indices, workers)
+            try:
+                results[method] = estimate(job, names, method, step, indices, workers)
+            except EventGraphError as error:
+                error.finished = _comparison(results) if results else None
+                raise
             if results[method].interrupted:
                 raise KeyboardInterrupt
     warn_of_gaps(results["auto"], job.graph)
-    return Comparison(results, tuple(_disagreements(results)))
+    return _comparison(results)
+
+
+def _comparison(results: Mapping[str, Result]) -> Comparison:
+    return Comparison(results, tuple(_disagreements(results)) if len(results) > 1 else ())
 
 
 def _side_by_side(results: Mapping[str, Result]) -> Iterator[tuple[str, dict[str, Row]]]:

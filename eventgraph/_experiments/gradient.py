@@ -1,5 +1,6 @@
 """Estimates a graph's measures and their derivatives."""
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._derivatives.lanes import Names, chosen_parameters, lanes_of
-from .._errors import BiasWarning, ModelError, suggest, warn
+from .._errors import BiasWarning, ModelError, SimulationError, suggest, warn
 from .._estimators.choice import JUMPS
 from .._estimators.estimation import Estimated, Estimation
 from .._eventgraph import EventGraph
@@ -18,6 +19,7 @@ from .._model.values import as_number
 from .._results.estimates import Derivative, worst
 from .._results.results import Result
 from .._running.job import Job, prepare
+from .observed import with_histograms
 from .precision import MAX_REPLICATIONS, Precision, SampleSize, reach, sample_size
 from .quantile_derivatives import with_observations
 from .simulate import summarise, warn_of_gaps
@@ -105,7 +107,16 @@ def gradient_of(
                 by_backend[plain.backend] = Estimation(
                     plain, lanes, method, step, 0, workers, is_pooled
                 )
-            return result_of(by_backend[plain.backend].estimate(total), names, method)
+            estimation = by_backend[plain.backend]
+            try:
+                return result_of(estimation.estimate(total), names, method)
+            except SimulationError as error:
+                with contextlib.suppress(SimulationError):  # the first error is the one to report
+                    # As after Ctrl-C, quantiles and logs would be of other replications.
+                    if not sized.is_recorded and (part := estimation.so_far(total)):
+                        result = result_of(part, names, method)
+                        error.finished = with_histograms(result, sized.observations)
+                raise
 
         return with_observations(estimated, sized, method, range(total), workers)
 

@@ -45,7 +45,7 @@ def _log(log: Observation, records: Iterable[tuple[int, Record]]) -> Log:
 
 
 def with_histograms(result: Result, observations: Iterable[Observation]) -> Result:
-    histograms = {x.name: x for x in observations if isinstance(x, Histogram)}
+    histograms = {x.name: x.without_functions() for x in observations if isinstance(x, Histogram)}
     return replace(result, _histograms=histograms) if histograms else result
 
 

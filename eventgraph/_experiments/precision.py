@@ -1,5 +1,6 @@
 """Adds replications until the intervals are as tight as asked."""
 
+import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ModelError, suggest, warn
+from .._errors import EventGraphError, ModelError, SimulationError, suggest, warn
 from .._model.values import as_float, as_whole
 from .._results.estimates import Estimate
 from .._results.results import Result
 from .._running.progress import Progress
+from .._running.replications import MOST_RUNS, as_count
 from .observed import pooled_again
 
 Key = str | tuple[str, str]
@@ -64,8 +66,8 @@ def sample_size(
     measures: Sequence[str],
     wrt: Sequence[str],
 ) -> SampleSize:
-    least = REPLICATIONS if replications is None else as_whole("replications", replications)
-    most = as_whole("max_replications", most, 2)
+    least = REPLICATIONS if replications is None else as_count(replications)
+    most = min(as_whole("max_replications", most, 2), MOST_RUNS)
     if precision is None:
         return SampleSize(least, least, {}, pools_runs=replications is None)
     keys: list[Key] = [*measures, *((measure, name) for measure in measures for name in wrt)]
@@ -112,7 +114,20 @@ def reach(goal: SampleSize, run: Run, description: str) -> Result:
                 result = _extended(result, run, total)
             except KeyboardInterrupt:
                 result = replace(result, interrupted=True)
+            except EventGraphError as error:
+                error.finished = _with_unfinished_round(result, error.finished)
+                raise
     return result
+
+
+def _with_unfinished_round(result: Result, last: Result | None) -> Result:
+    """The earlier rounds, with what had finished of one that failed."""
+    if last is not None and result.wrt:  # each round then has the runs of those before it
+        result = max(result, last, key=lambda x: x.replications)
+    elif last is not None and last.backend == result.backend:
+        with contextlib.suppress(SimulationError):  # the logs may be too long to join
+            result = pooled_again(_joined(result, last), result, last)
+    return replace(result, interrupted=True)
 
 
 def _extended(result: Result, run: Run, total: int) -> Result:

@@ -31,8 +31,8 @@ _ROUNDING = 1e-13  # of a value, by which sums in another order may differ
 class Scenarios(Tabular):
     """``scenarios[name]`` is that scenario's ``Result``, and ``results`` has them all.
 
-    Tables and plots compare each scenario with the first. ``interrupted`` says whether Ctrl-C cut
-    the runs short.
+    Tables and plots compare each scenario with the first. ``interrupted`` says whether Ctrl-C or
+    an error cut the runs short.
     """
 
     results: Mapping[str, Result]
@@ -233,6 +233,9 @@ def scenarios(
                 result = results[short[0]] = run(replace(job, params=settings[short[0]]), goal)
             except EventGraphError as error:
                 error.add_note(f"This was in the scenario {short[0]!r}.")
+                if error.finished is not None:
+                    results.setdefault(short[0], error.finished)
+                error.finished = Scenarios(results, True) if results else None
                 raise
             except KeyboardInterrupt:
                 if not results:

@@ -1,5 +1,6 @@
 """Estimates a graph's measures."""
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -16,8 +17,9 @@ from .._model.tallies import CLOCK, FIRED, FIRST_MEASURE
 from .._results.estimates import Estimate
 from .._results.results import Result
 from .._running.chunks import Chunk
+from .._running.failures import locate
 from .._running.job import Job, prepare
-from .._running.replications import Replicated, replicate
+from .._running.replications import Replicated, replicate, replicate_until_error
 from .observed import with_observed
 from .precision import MAX_REPLICATIONS, REPLICATIONS, Precision, SampleSize, reach, sample_size
 from .stepping import traced
@@ -73,8 +75,8 @@ def values_of(job: Job, goal: SampleSize, workers: Any, is_traced: bool = False)
         # What quantiles and logs observe has a say in whether plain runs can be compiled.
         sized = replace(job.recording().sized(total), graph=job.graph)
         if first is None or indices.start > 0 or sized.backend != "python":
-            return summarise(replicate(sized, indices, workers))
-        return summarise(_after(first, sized, indices[1:], workers))
+            return _summarise_or_raise(replicate_until_error(sized, indices, workers))
+        return _summarise_or_raise(_after(first, sized, indices[1:], workers))
 
     result = reach(goal, run, job.graph.name or "Simulating")
     warn_of_gaps(result, job.graph)
@@ -85,10 +87,18 @@ def _after(first: Chunk, job: Job, rest: range, workers: Any) -> Replicated:
     """The traced replication is not run again, since a model may print or write files."""
     nothing = Replicated(job.recording())
     try:
-        done = replicate(job, rest, workers) if rest else nothing
+        done = replicate_until_error(job, rest, workers) if rest else nothing
     except KeyboardInterrupt:
         done = replace(nothing, is_interrupted=True)
     return replace(done, chunks=[first, *done.chunks])
+
+
+def _summarise_or_raise(done: Replicated) -> Result:
+    if done.error is None:
+        return summarise(done)
+    with contextlib.suppress(SimulationError):  # the first error is the one to report
+        done.error.finished = summarise(done) if done.chunks else None
+    raise done.error
 
 
 def observed_apart(
@@ -120,10 +130,11 @@ def summarise(done: Replicated, measures: tuple[str, ...] | None = None) -> Resu
     """The values of ``measures``, which are the graph's first ones."""
     job, rows = done.job, done.rows
     if job.stop.warmup > 0 and rows[:, CLOCK].min() <= job.stop.warmup:
-        raise SimulationError(
+        error = SimulationError(
             f"A run ended at time {rows[:, CLOCK].min():g}, before the warm-up of "
             f"{job.stop.warmup:g} did. Shorten warmup, or run for longer."
         )
+        raise locate(error, job, done.indices[rows[:, CLOCK].argmin()])
     values = {}
     for column, name in enumerate(measures or job.graph.measure_names, FIRST_MEASURE):
         values[name] = Estimate(rows[:, column])
@@ -151,10 +162,9 @@ def _check_for_nan(done: Replicated, name: str, column: int) -> None:
     totals = rows[:, FIRST_MEASURE + len(graph.measure_names) + 2 * index]
     is_wrong = missing if graph.measures[name].kind == "final" else np.isnan(totals)
     if is_wrong.any():
-        raise SimulationError(
-            f"The measure {name!r} is NaN in replication {done.indices[is_wrong.argmax()]}. Step "
-            "through it with eg.Simulation to find the value that is."
-        )
+        replication = done.indices[is_wrong.argmax()]
+        error = SimulationError(f"The measure {name!r} is NaN in replication {replication}.")
+        raise locate(error, done.job, replication)
 
 
 def warn_of_gaps(result: Result, graph: Graph) -> None:

@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import SimulationError
 from .._eventgraph import EventGraph
 from .._model.builder import graph_of
 from .._model.names import is_hidden
 from .._model.plan import fresh_copy
-from .._model.stopping import ENDED, MAX_PENDING, RUNNING, Until
+from .._model.stopping import ENDED, MAX_PENDING, RUNNING, UNREACHABLE, Until
 from .._model.tallies import FIRST_MEASURE
 from .._model.values import as_whole
+from .._numbers.kernel import MASK
 from .._python.event_list import Entry
 from .._results.traces import Occurrence, Trace
 from .._running.chunks import Chunk
+from .._running.failures import locate
 from .._running.job import Job, prepare
 from .._running.records import record_of
 
@@ -49,10 +52,10 @@ class Simulation:
             max_events=max_events,
             max_pending=max_pending,
         )
-        self._begin(job, as_whole("replication", replication, 0), trace)
+        self._begin(job, as_whole("replication", replication, 0, MASK), trace)
 
     def _begin(self, job: Job, replication: int, is_traced: bool) -> None:
-        self.seed = job.seed
+        self.seed, self._job, self._replication = job.seed, job, replication
         self.trace = Trace(job.graph.name, job.stop.warmup) if is_traced else None
         self._world = job.world()
         self._world.restart(job.key, replication)
@@ -96,7 +99,7 @@ class Simulation:
     def run(self) -> "Simulation":
         """Fire every remaining event."""
         if self.trace is None:
-            self._advance(2**62)
+            self._advance(UNREACHABLE)
         for _ in self:
             pass
         return self
@@ -107,12 +110,16 @@ class Simulation:
     def _row(self) -> list[float]:
         row: list[float] = []
         if not self._world.report(row, 0):
-            raise self._world.failure()
+            raise self._failure()
         return row
 
     def _advance(self, events: int) -> None:
         if self._world.advance(math.inf, events) not in (RUNNING, ENDED):
-            raise self._world.failure()
+            raise self._failure()
+
+    def _failure(self) -> SimulationError:
+        error = self._world.failure()
+        return locate(error, self._job, self._replication) if error.seed is None else error
 
     def _occurrence(self, entry: Entry, state: Mapping[str, Any] | None = None) -> Occurrence:
         event = self._world.plan.vertices[entry[3]].event

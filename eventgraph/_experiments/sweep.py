@@ -20,6 +20,7 @@ from .._results.estimates import Derivative, Estimate, worst
 from .._results.formulas import Formula
 from .._results.json_values import plain
 from .._results.labelled import LabelledDerivative, labelled
+from .._results.pickling import Portable
 from .._results.results import Result
 from .._results.tables import Table, Tabular
 from .._running.job import prepare
@@ -30,11 +31,11 @@ from .simulate import values_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Sweep(Tabular):
+class Sweep(Tabular, Portable):
     """``results`` has a ``Result`` for each of ``values``.
 
     ``sweep[measure]`` and ``sweep[measure, parameter]`` are estimates with an item for each value.
-    ``interrupted`` says whether Ctrl-C cut the runs short.
+    ``interrupted`` says whether Ctrl-C or an error cut the runs short.
     """
 
     _lane: Lane
@@ -187,6 +188,8 @@ def sweep(
                 )
         except EventGraphError as error:
             error.add_note(f"The sweep was at {parameter} = {points[len(results)]:g}.")
+            kept = tuple(results if error.finished is None else [*results, error.finished])
+            error.finished = Sweep(lane, points[: len(kept)], kept, True) if kept else None
             raise
         except KeyboardInterrupt:
             if not results:

@@ -4,28 +4,31 @@ MSER (the marginal standard error rule) drops as much of the start as leaves the
 least standard error, reckoned as if its windows were independent.
 """
 
+import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._compiler.survey import check
-from .._errors import ModelError, UnknownName, suggest, warn
+from .._errors import ModelError, SimulationError, UnknownName, suggest, warn
 from .._eventgraph import EventGraph
 from .._extras import require
 from .._model.builder import graph_of
-from .._model.declarations import MeasureKind
+from .._model.declarations import Measure, MeasureKind
+from .._model.graph import Graph
 from .._model.observing import TICK, with_ticks
 from .._model.stopping import MAX_PENDING
-from .._model.values import as_whole, is_number, shown
+from .._model.values import is_number, shown
 from .._results import plots
 from .._results.estimates import Estimate
 from .._results.json_values import plain
+from .._results.results import Result
 from .._results.tables import Table, Tabular, rounded
 from .._running.job import prepare
-from .._running.replications import replicate
+from .._running.replications import as_count, replicate_until_error
 from .._running.sketches import Floats
 from .simulate import summarise
 
@@ -141,16 +144,30 @@ def suggest_warmup(
     check(declared)
     if not is_number(until) or not 0 < until < math.inf:
         raise ModelError(f"A warm-up is a time, so until must be one, above 0; not {shown(until)}.")
-    indices = range(as_whole("replications", replications))
+    indices = range(as_count(replications))
     ticking, measures = with_ticks(declared, until / _WINDOWS)
     if not measures:
         raise ModelError("The graph has no measure to follow. Add one, such as g.time_average.")
     limits = {"max_events": max_events, "max_pending": max_pending}
     job = prepare(ticking, until, 0, seed, params, backend, keeps_logs=True, **limits)
-    result = summarise(replicate(job.sized(len(indices)), indices, workers))
+    done = replicate_until_error(job.sized(len(indices)), indices, workers)
+    if done.error is not None:
+        with contextlib.suppress(SimulationError):  # the first error is the one to report
+            if done.chunks:
+                done.error.finished = _suggestion(summarise(done), declared, measures, until)
+        raise done.error
+    result = summarise(done)
     if result.interrupted:
         warn(f"Interrupted: these are the {result.replications} replications that had finished.")
+    found = _suggestion(result, declared, measures, until)
+    if None in found.by_measure.values():
+        warn(_unsettled(found.by_measure))
+    return found
 
+
+def _suggestion(
+    result: Result, declared: Graph, measures: Sequence[Measure], until: float
+) -> Warmup:
     def in_windows(tally: int) -> Floats:
         running = result.logs[TICK][str(tally)].reshape(result.replications, _WINDOWS)
         return np.diff(running, prepend=0.0)
@@ -167,9 +184,7 @@ def suggest_warmup(
             measure.name, measure.kind, measure.name in declared.observations
         )
     ends = {name: _mser(times, curve.mean) for name, curve in curves.items()}
-    if None in ends.values():
-        warn(_unsettled(ends))
-    return Warmup(graph.name, job.seed, result.replications, times, ends, curves, labels)
+    return Warmup(declared.name, result.seed, result.replications, times, ends, curves, labels)
 
 
 def _ratio(sums: Floats, counts: Floats) -> Estimate:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ModelError
+from .._errors import ModelError, SimulationError
 from .declarations import Edge, State
 from .values import as_state, own_state, shown
 from .wrapping import Function, call_text, check_arguments, named_by, wrapped
@@ -21,6 +21,13 @@ from .wrapping import Function, call_text, check_arguments, named_by, wrapped
 _IDLE = -1  # the position, between firings
 # Taken for the number of items that a function gives, in choosing when to count pending events.
 _LIKELY_MOST = 1000
+# Items at one firing, unless max_pending is more. They are all listed before any is scheduled, and
+# so many take Python about a second and 200 MB.
+MOST_ITEMS = 5_000_000
+_TOO_MANY = (
+    f"`each` has more than {MOST_ITEMS:,} items, and more than max_pending. Give it fewer, or "
+    "raise max_pending."
+)
 
 
 def fanned_out(
@@ -48,10 +55,12 @@ def fanned_out(
     ]
     loops = " ".join(f"for {name} in {x}" for name, x in zip(each, sources, strict=True))
     appends = " or ".join(f"_s.{x}.append({name})" for name, x in lists.items())
-    fill = wrapped(None, f"any({appends} {loops})", known, *each.values())
+    first = lists[next(iter(each))]
+    check = f"len(_s.{first}) > {MOST_ITEMS} and _{len(each)}(_s, len(_s.{first}))"
+    fill = wrapped(None, f"any({appends} or {check} {loops})", known, *each.values(), _check_count)
     test = wrapped(None, call_text("_0", edge.when, "_s", values), known, _or_true(edge.when))
     clear = " or ".join(f"_s.{x}.clear()" for x in lists.values())
-    step = functools.partial(_step, position, lists[next(iter(each))], wrapped(None, clear, ()))
+    step = functools.partial(_step, position, first, wrapped(None, clear, ()))
     passed = "".join(f"{name}, " for name in known)
     when = wrapped(edge.when, f"_0(_1, _2, _s, ({passed}))", known, step, fill, test)
 
@@ -67,6 +76,11 @@ class Item(str):
 
 def _or_true(when: Any) -> Any:
     return True if when is None else when
+
+
+def _check_count(s: State, count: int) -> None:
+    if count > s._max_pending:
+        raise SimulationError(_TOO_MANY)
 
 
 def _step(
@@ -133,4 +147,5 @@ def _items(edge: Edge, name: str, given: Any) -> Any:
 
 def most_taken(edge: Edge) -> int:
     """About how many events it may schedule at one firing."""
-    return math.prod(_LIKELY_MOST if callable(x) else max(1, len(x)) for x in edge.each.values())
+    counts = (_LIKELY_MOST if callable(x) else len(x[:MOST_ITEMS]) for x in edge.each.values())
+    return min(math.prod(max(1, count) for count in counts), MOST_ITEMS)

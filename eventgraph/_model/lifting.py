@@ -40,7 +40,7 @@ class Lifter(abc.ABC):
         self._rebound: set[str] = set()
 
     @abc.abstractmethod
-    def _stand_in(self, value: object) -> object:
+    def _stand_in(self, value: object) -> Any:
         """``value`` itself, if it needs none."""
 
     @abc.abstractmethod

@@ -4,9 +4,9 @@ The executors and estimators know nothing of these. ``observing.py`` builds them
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -32,6 +32,10 @@ class Observation:
     @property
     def label(self) -> str:
         return f"{self.kind} {self.name!r}"
+
+    def without_functions(self) -> Self:
+        """For a result, which must be fit to pickle, and must not keep the model alive."""
+        return replace(self, values={}, when=None)
 
 
 @dataclass(frozen=True, eq=False)

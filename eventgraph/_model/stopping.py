@@ -13,6 +13,8 @@ from .values import as_number, as_whole
 MAX_PENDING = 1_000_000
 MAX_EVENTS = 10_000_000
 MAX_AT_ONE_TIME = 1_000_000
+# A count that no run reaches, and that leaves room to add to it in 64 bits.
+UNREACHABLE = 2**62
 # The share of a time that is put down to rounding in the model's own arithmetic, as in 3 * 0.1.
 ROUNDING = 1e-12
 # The most that rounding adds to a sum of two floats, as a share of it.
@@ -28,6 +30,11 @@ FAILED = 3
 STUCK = 4
 CROWDED = 5
 ENDLESS = 6
+
+OUT_OF_MEMORY = (
+    "memory ran out. Look for a list, a dict or an array that is huge or grows without end. To "
+    "summarise many observations, use g.average, g.quantile or g.histogram."
+)
 
 
 def drifted(time: float, instants: int) -> float:
@@ -66,9 +73,9 @@ class Stop:
     horizon: float = math.inf
     warmup: float = 0.0
     counted: int = NO_EVENT
-    count: int = 2**62
+    count: int = UNREACHABLE
     predicate: Callable[..., Any] | None = None
-    max_events: int = 2**62  # without one that counts towards the stop
+    max_events: int = UNREACHABLE  # without one that counts towards the stop
     max_pending: int = MAX_PENDING
     # Their times are never sums of fixed delays, so they add nothing to the allowance for drift.
     random_events: frozenset[int] = frozenset()
@@ -107,7 +114,7 @@ def stop_rule(
             hint = suggest(until.event, names)
             raise ModelError(f"until counts the unknown event {until.event!r}. {hint}")
         counted = ANY_EVENT if until.event is None else names.index(until.event)
-        ending = {"counted": counted, "count": until.count}
+        ending = {"counted": counted, "count": min(until.count, UNREACHABLE)}
     elif callable(until):
         ending = {"predicate": until}
     elif until is not None and not (isinstance(until, float) and until == math.inf):
@@ -118,7 +125,7 @@ def stop_rule(
             )
         ending = {"horizon": horizon}
     if max_events is not None or "horizon" not in ending:
-        ending["max_events"] = as_whole(
-            "max_events", MAX_EVENTS if max_events is None else max_events
-        )
-    return Stop(warmup=warmup, max_pending=as_whole("max_pending", max_pending), **ending)
+        most = MAX_EVENTS if max_events is None else as_whole("max_events", max_events)
+        ending["max_events"] = min(most, UNREACHABLE)
+    max_pending = min(as_whole("max_pending", max_pending), UNREACHABLE)
+    return Stop(warmup=warmup, max_pending=max_pending, **ending)

@@ -143,6 +143,8 @@ def as_parameter(name: str, value: Any) -> Any:
         raise ModelError(f"The parameter {name!r} is or holds NaN. Give it a number.")
     if array.ndim == 0:
         return array.item()
+    if array.dtype.kind == "u" and array.max(initial=0) > np.iinfo(np.int64).max:
+        raise ModelError(f"The parameter {name!r} holds an integer of 2**63 or more. Use floats.")
     array = array.astype({"b": bool, "f": float}.get(array.dtype.kind, int))
     array.flags.writeable = False
     return array
@@ -204,17 +206,26 @@ def is_real(value: Any) -> bool:
 
 def as_number(name: str, value: Any, least: float = -math.inf) -> float:
     """Check an argument that is a finite number."""
-    if not (_is_amount(value) and math.isfinite(value) and value >= least):
+    if not (_is_amount(value) and _is_finite(value) and value >= least):
         bound = f" of at least {least:g}" if least > -math.inf else ""
         raise ModelError(f"{name} must be a finite number{bound}, {_instead(value)}")
     return float(value)
 
 
-def as_whole(name: str, value: Any, least: int = 1) -> int:
+def as_whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
     """Check an argument that is a whole number. ``1e6`` will do."""
     if not (_is_amount(value) and least <= value < math.inf and value == int(value)):
         raise ModelError(f"{name} must be a whole number of at least {least}, {_instead(value)}")
+    if value > most:
+        raise ModelError(f"{name} can be at most {most:,}, {_instead(value)}")
     return int(value)
+
+
+def _is_finite(value: Any) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # an integer that no float holds
+        return False
 
 
 def _is_amount(value: object) -> bool:

@@ -31,6 +31,7 @@ class Scope:
         members = {name: forwarded(flat) for name, flat in self.names.items()}
         members |= properties(self.members)
         members["now"] = property(lambda view: view._s.now)
+        members["_max_pending"] = property(lambda view: view._s._max_pending)
         members["random"] = property(lambda view: view._s.random._within(self.name))
         return type("State", (_PartView,), {"__slots__": (), "_scope": self, **members})
 

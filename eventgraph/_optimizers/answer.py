@@ -3,10 +3,11 @@
 import contextlib
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from .._errors import BiasWarning, warn
+from .._errors import BiasWarning, EventGraphError, warn
 from .._experiments.precision import REPLICATIONS
 from .._results.estimates import Estimate
 from .arrays import Floats
@@ -59,27 +60,56 @@ def answer(
     feasible = not goal.constraints or (evidence is not None and is_feasible(problem, evidence))
     if status == "converged" and not (feasible and problem.has_effect.any()):
         status = "out of budget"
+    notes += _cautions(problem, method)
+    optimum = _optimum(problem, method, fresh, evidence, findings.shadow_prices if feasible else ())
+    return replace(
+        optimum,
+        status=status,
+        budget=total * budget.per_run,
+        spent=spent,
+        feasible=feasible,
+        _notes=tuple(notes),
+    )
+
+
+def with_progress(
+    failure: Refused | EventGraphError, problem: Problem, method: str
+) -> EventGraphError:
+    """The error, with the best point so far. No more runs are made to value that."""
+    error = failure.error if isinstance(failure, Refused) else failure
+    error.finished = _optimum(problem, method, None, None, ()) if problem.steps else None
+    return error
+
+
+def _optimum(
+    problem: Problem,
+    method: str,
+    fresh: Sample | None,
+    evidence: Sample | None,
+    prices: Sequence[Estimate],
+) -> Optimum:
+    """As for a search that was cut short."""
+    goal, budget = problem.goal, problem.budget
     keys, unknown = [x.key for x in goal.constraints], [_UNKNOWN] * len(goal.constraints)
-    prices = findings.shadow_prices if feasible else ()
     return Optimum(
         problem.evaluator.job.graph.name,
         problem.space.params(problem.best),
         fresh.formulas[0] if fresh else _UNKNOWN,
         fresh.measures if fresh else {},
-        status,
+        "interrupted",
         History(problem.steps),
         method,
         problem.seed,
-        total * budget.per_run,
-        spent,
-        feasible,
+        budget.runs * budget.per_run,
+        budget.spent,
+        not goal.constraints,
         dict(zip(keys, evidence.formulas[1:] if evidence else unknown, strict=True)),
         dict(zip(keys, prices or unknown, strict=True)),
         goal.constraints,
         budget.unit,
         goal.sense,
         goal.label,
-        (*notes, *_cautions(problem, method)),
+        (),
     )
 
 

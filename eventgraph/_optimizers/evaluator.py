@@ -19,6 +19,7 @@ from .._model.stopping import ANY_EVENT, FAILED
 from .._model.values import as_parameter, is_real
 from .._python.world import World
 from .._results.results import Result
+from .._running.failures import locate
 from .._running.job import Job
 from .._running.replications import replicate
 from .arrays import ROUNDING, Parameter
@@ -144,7 +145,8 @@ class Evaluator:
             return error
         world = World(self._plan, job.params, job.stop)
         world.restart(job.key, 0)
-        return world.failure() if world.advance(math.inf, _PROBE_EVENTS) == FAILED else None
+        has_failed = world.advance(math.inf, _PROBE_EVENTS) == FAILED
+        return locate(world.failure(), job, 0) if has_failed else None
 
     def _job_at(self, params: Params, seed: int) -> Job:
         moved = dict(self.job.params)

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import ModelError, suggest
+from .._errors import EventGraphError, ModelError, suggest
 from .._eventgraph import EventGraph
 from .._experiments.gradient import METHODS as DERIVATIVES
 from .._model.builder import graph_of
@@ -20,7 +20,8 @@ from .._model.stopping import MAX_PENDING, Until
 from .._model.values import as_number, as_whole
 from .._running.job import Job, prepare
 from .._running.progress import Progress
-from .answer import answer
+from .._running.replications import as_count
+from .answer import answer, with_progress
 from .arrays import Floats
 from .budget import LEAST_RUNS, OutOfBudget, budget_for, default_runs
 from .evaluator import CommonRuns, Evaluator
@@ -110,7 +111,7 @@ def optimize(
     _check_methods(method, derivatives, step_size, update_every, step_rule)
     if method != "auto" and (goal.constraints or space.whole_names):
         raise ModelError(f"subject_to and ranges need method='auto', not {method!r}.")
-    count = None if replications is None else as_whole("replications", replications)
+    count = None if replications is None else as_count(replications)
     evaluator = Evaluator(job, space, derivatives, workers, method == "auto")
     least = LEAST_RUNS * int(evaluator.price)
     if method == "retrospective" and count:
@@ -149,9 +150,14 @@ def optimize(
                 "with their derivatives. Raise it."
             ) from None
         status, findings = "out of budget", Conclusion(has_converged=False)
-    except Refused as refusal:
-        raise refusal.error from refusal.error.__cause__
-    return answer(problem, findings, status, method, count)
+    except (Refused, EventGraphError) as failure:
+        error = with_progress(failure, problem, method)
+        raise error from error.__cause__
+    try:
+        return answer(problem, findings, status, method, count)
+    except EventGraphError as failure:
+        with_progress(failure, problem, method)
+        raise
 
 
 def _starting(

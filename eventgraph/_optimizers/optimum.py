@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, SupportsIndex
 
 from .._derivatives.lanes import lanes_of
 from .._model.names import Parameters
 from .._model.values import is_real
 from .._results.estimates import Estimate
 from .._results.json_values import plain
+from .._results.pickling import Portable, is_picklable
 from .._results.tables import Table, Tabular, rounded
 from .feasibility import CONFIDENCE
 from .goal import Constraint, Quantity
@@ -19,7 +20,7 @@ Outcome = Literal["converged", "out of budget", "interrupted"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Optimum(Tabular):
+class Optimum(Tabular, Portable):
     """The best parameters that a search found."""
 
     name: str
@@ -43,6 +44,17 @@ class Optimum(Tabular):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "params", Parameters(self.params))
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """A copy of a lambda would be of no use as a key, so its constraint's label replaces it."""
+        keys = {x.key: x.key if is_picklable(x.key) else x.label for x in self._limits}
+        saved = replace(
+            self,
+            constraints={keys[key]: x for key, x in self.constraints.items()},
+            shadow_prices={keys[key]: x for key, x in self.shadow_prices.items()},
+            _limits=tuple(x._replace(key=keys[x.key]) for x in self._limits),
+        )
+        return Portable.__reduce_ex__(saved, protocol)
 
     @property
     def converged(self) -> bool:

@@ -21,7 +21,7 @@ _CONVERSIONS = {
 class State:
     # The second row is for rewritten graphs. The last three are the quadrature's weights.
     __slots__ = (
-        *("_now", "_random", "_view"),
+        *("_now", "_random", "_view", "_max_pending"),
         *("_tally", "_counting", "_warmup", "_horizon", "_area", "_first", "_last"),
     )
 

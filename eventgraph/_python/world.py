@@ -56,7 +56,7 @@ class World:
         for name, value in fresh_copy(self.plan.graph.state).items():
             setattr(self.s, name, value)
         self.s._random, self.s._tally, self.s._view = QuickRandom(self.streams), self.tally, None
-        self.s._random._state = self.s
+        self.s._random._state, self.s._max_pending = self.s, self.stop.max_pending
         self.set_period(self.stop.warmup, self.stop.horizon)
 
     def set_period(self, warmup: float, horizon: float) -> None:
@@ -289,6 +289,8 @@ class World:
         return True
 
     def _fail(self, cause: Exception) -> None:
+        if isinstance(cause, MemoryError):
+            return self._run_out_of_memory()
         is_ours = isinstance(cause, SimulationError)
         problem = str(cause) if is_ours else explain(cause, self.plan.graph.state, self.params)
         event = self.plan.vertices[self.firing[3]].event
@@ -304,6 +306,17 @@ class World:
             + (listed and f"\nValues: {listed}")
         )
         self.error.__cause__ = cause
+
+    def _run_out_of_memory(self) -> None:
+        """Let go of the state first, or there might be no room for the message."""
+        for name in self.plan.graph.state:
+            setattr(self.s, name, None)
+        self.events.at_once.clear()
+        self.events.later.clear()
+        self.error = SimulationError(
+            f"At time {self.now:g}, in {self.doing.where}: {stopping.OUT_OF_MEMORY}"
+        )
+        self.error.__cause__ = MemoryError()  # the real one's traceback holds the variables
 
     def failure(self) -> SimulationError:
         """The error to raise when the status is neither running nor ended."""

@@ -11,12 +11,14 @@ from .._extras import require
 from .._model.values import is_number
 from .._running.records import Column, check_rows, joined
 from .json_values import plain
+from .pickling import Portable
 from .tables import Table, Tabular
 
 _SHOWN_AT_EACH_END = 5
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-class Log(Tabular):
+class Log(Tabular, Portable):
     """A row for each observation, in order of replication and time.
 
     ``log[column]`` is a NumPy array, and ``len(log)`` is the number of rows.
@@ -56,9 +58,9 @@ class Log(Tabular):
 
     def _lines(self) -> Iterator[Iterable[object]]:
         """The header and the rows, for a CSV file."""
-        yield self.columns
+        yield map(_for_spreadsheet, self.columns)
         for row in zip(*self._columns.values(), strict=True):
-            yield map(_named, row)
+            yield map(_for_spreadsheet, row)
 
     def _table(self) -> Table:
         numeric = [key for key, column in self._columns.items() if column.dtype.kind in "iuf"]
@@ -88,6 +90,13 @@ _NOT_AMOUNTS = (enum.Enum, bool, np.bool_)
 
 def _named(value: object) -> object:
     return value.name if isinstance(value, enum.Enum) else value
+
+
+def _for_spreadsheet(value: object) -> object:
+    """An apostrophe before text stops a spreadsheet from running it as a formula."""
+    value = _named(value)
+    is_formula = isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{value}" if is_formula else value
 
 
 def _cell(value: object) -> str:

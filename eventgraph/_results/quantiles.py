@@ -39,7 +39,7 @@ class PooledObservations:
     """The observations of one quantile, from every replication."""
 
     def __init__(self, quantile: Quantile, sketches: Sequence[Sketch]) -> None:
-        self.quantile, self.sketches = quantile, tuple(sketches)
+        self.quantile, self.sketches = quantile.without_functions(), tuple(sketches)
         self.observations = sum(x.observations for x in sketches)
         values = np.concatenate([x.values for x in sketches])
         order = np.argsort(values, kind="stable")

@@ -16,6 +16,7 @@ from .histograms import gathered, with_vectors
 from .json_values import plain
 from .labelled import labelled
 from .logs import Log
+from .pickling import Portable
 from .quantiles import PooledObservations
 from .tables import Table, Tabular, rounded
 from .traces import Trace
@@ -46,7 +47,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Result(Tabular):
+class Result(Tabular, Portable):
     """``result[measure]`` is an ``Estimate``; ``result[measure, parameter]`` a ``Derivative``.
 
     Attributes:
@@ -57,7 +58,7 @@ class Result(Tabular):
         backend: The executor that ran, ``"compiled"`` or ``"python"``.
         backend_reason: Why ``"auto"`` chose the Python executor, if it did.
         events: How many fired in those replications, not counting phantoms.
-        interrupted: Whether Ctrl-C cut it short.
+        interrupted: Whether Ctrl-C or an error cut it short.
         method: The one that ``gradient`` was given. Each derivative has the one that was used.
         left_out: The parameters that the default ``wrt`` passed over.
         trace: The events of replication 0, if they were asked for.

@@ -8,6 +8,7 @@ from typing import Any
 from .._extras import require
 from . import plots
 from .json_values import plain
+from .pickling import Portable
 from .tables import Table, Tabular
 
 _SHOWN_AT_EACH_END = 10
@@ -23,7 +24,7 @@ class Occurrence:
     state: Mapping[str, Any] | None = None
 
 
-class Trace(Tabular, list[Occurrence]):
+class Trace(Tabular, Portable, list[Occurrence]):
     """The events of one replication, in the order that they fired. ``end`` is its last time."""
 
     def __init__(self, name: str = "", warmup: float = 0.0) -> None:

@@ -67,6 +67,8 @@ class Job:
     memo: Memo = field(default_factory=Memo, compare=False)
     # The graph has none of its own, but it has the histograms' bins.
     observations: tuple[Observation, ...] = ()
+    # The parameters as the user's graph has them. A rewrite may add hidden ones to ``params``.
+    defaults: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @property
     def is_the_users(self) -> bool:
@@ -237,6 +239,7 @@ def prepare(
         seed,
         backend,
         is_demanded=backend == "compiled",
+        defaults=graph.params,
         observations=tuple(
             x for x in graph.observations.values() if keeps_logs or not isinstance(x, Logging)
         ),

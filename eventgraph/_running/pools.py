@@ -1,9 +1,7 @@
 """Where chunks of replications can be sent: threads, processes or a Dask cluster."""
 
 import concurrent.futures as futures
-import os
 import queue
-import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -15,14 +13,15 @@ from .._errors import ModelError, SimulationError, warn
 from .._extras import require
 from .chunks import SLICE_SECONDS, Chunk, MakeBatch, run_chunk
 from .job import Job
+from .processes import borrowed, can_start_processes
 
 Outcome = futures.Future[list[Chunk]]
 
 _SECONDS_BETWEEN_POLLS = 0.5
-# Long enough for the pauses of work in a notebook. With no limit, a killed parent's would stay.
-_IDLE_SECONDS = 600
-# Or a new process would look in the working folder first, and take a queue.py there for Python's.
-_SAFE_PATH = "PYTHONSAFEPATH"
+_DIED = (
+    "A worker process died: it may have run out of memory, or been killed. Use fewer workers, or "
+    "run without workers= to see whether the model is at fault."
+)
 
 
 def _wait_briefly(waiting: set[Outcome]) -> set[Outcome]:
@@ -38,13 +37,16 @@ def is_cluster(workers: Any) -> bool:
     return hasattr(workers, "submit") and hasattr(workers, "nthreads")
 
 
-def pool(job: Job, make_batch: MakeBatch, workers: Any) -> AbstractContextManager[Pool]:
-    """Leaving the block by an exception stops the work that is under way."""
+def pool(job: Job, make_batch: MakeBatch, workers: Any, runs: int) -> AbstractContextManager[Pool]:
+    """Leaving the block by an exception stops the work that is under way.
+
+    A chunk's ``SimulationError`` has, as its ``finished``, a list of the chunks run before it.
+    """
     if is_cluster(workers):
         return _cluster(_pack(job, make_batch), workers)
-    if job.backend == "compiled":  # which releases the GIL
+    if job.backend == "compiled" or not can_start_processes():  # compiled code releases the GIL
         return _threads(job, make_batch, workers)
-    return _processes(_pack(job, make_batch), workers)
+    return _processes(_pack(job, make_batch), min(workers, runs), workers)
 
 
 @contextmanager
@@ -60,46 +62,12 @@ def _threads(job: Job, make_batch: MakeBatch, count: int) -> Iterator[Pool]:
 
 
 @contextmanager
-def _processes(parcel: bytes, count: int) -> Iterator[Pool]:
-    import loky
-
-    with _safe_path():
-        executor = loky.get_reusable_executor(
-            count, timeout=_IDLE_SECONDS, initializer=_start_worker, env={_SAFE_PATH: "1"}
-        )
-
-    def submit(indices: range) -> Outcome:
-        with _safe_path():
-            outcome: Outcome = executor.submit(_run_parcel, parcel, None, indices)
-        return outcome
-
+def _processes(parcel: bytes, least: int, most: int) -> Iterator[Pool]:
     try:
-        yield Pool(submit)
+        with borrowed(least, most) as processes:
+            yield Pool(lambda indices: processes.submit(_run_parcel, parcel, None, indices))
     except futures.BrokenExecutor as error:
-        raise SimulationError(
-            "A worker process died: it may have run out of memory, or been killed. Use fewer "
-            "workers, or run without workers= to see whether the model is at fault."
-        ) from error
-    except BaseException:
-        executor.shutdown(kill_workers=True)
-        raise
-
-
-@contextmanager
-def _safe_path() -> Iterator[None]:
-    """For the resource trackers that start with the workers, which loky's ``env`` misses."""
-    was_set = _SAFE_PATH in os.environ
-    os.environ.setdefault(_SAFE_PATH, "1")
-    try:
-        yield
-    finally:
-        if not was_set:
-            os.environ.pop(_SAFE_PATH, None)
-
-
-def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
-    os.environ.pop(_SAFE_PATH, None)  # it is not meant for programs that the model runs
+        raise SimulationError(_DIED) from error
 
 
 @contextmanager
@@ -121,7 +89,17 @@ def _cluster(parcel: bytes, client: Any) -> Iterator[Pool]:
             task = ended.get(timeout=SLICE_SECONDS)
         except queue.Empty:
             return set()
-        found = task.result()
+        try:
+            found = task.result()
+        except require("distributed").KilledWorker as error:
+            raise SimulationError(_DIED) from error
+        except (futures.CancelledError, OSError) as error:
+            raise SimulationError(
+                f"The cluster dropped the work ({error!r}). Check that it is still running."
+            ) from error
+        except SimulationError as error:
+            outcomes[task].set_exception(error)
+            return {outcomes.pop(task)}
         if isinstance(found, Uncompilable):
             raise found
         outcomes[task].set_result(found)
@@ -138,7 +116,11 @@ def _cluster(parcel: bytes, client: Any) -> Iterator[Pool]:
 
 def _run(job: Job, make_batch: MakeBatch, is_stopped: Callable[[], bool], indices: range) -> Any:
     chunks: list[Chunk] = []
-    run_chunk(job, indices, make_batch, chunks.append, lambda _: not is_stopped())
+    try:
+        run_chunk(job, indices, make_batch, chunks.append, lambda _: not is_stopped())
+    except SimulationError as error:
+        error.finished = chunks
+        raise
     return chunks
 
 

@@ -3,15 +3,17 @@
 A replication's numbers depend only on the seed and its index, so it may run anywhere, or twice.
 """
 
+import contextlib
 import functools
 from collections.abc import Callable
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .._compiler.obstacles import Uncompilable
+from .._errors import SimulationError
 from .._model.values import as_whole
 from .._python.runtime import PythonBatch
 from .chunks import Chunk, MakeBatch, run_chunk
@@ -24,9 +26,16 @@ from .records import RecordingBatch, RowCount
 _CHUNK_SECONDS = 0.5
 _CHUNKS_PER_WORKER = 2  # sent ahead, so that none stands idle
 _LEAST_CLUSTER = 4  # threads; a cluster may still be starting, or grow with its queue
+# Each keeps a row of results, so no machine has the memory for more. Their size stays in 64 bits.
+MOST_RUNS = 2**40
 
 # Is told how many runs are about to be made, and may raise to prevent them.
 meter: ContextVar[Callable[[int], None]] = ContextVar("meter", default=lambda runs: None)
+
+
+def as_count(replications: object, least: int = 1) -> int:
+    """Check the argument ``replications``."""
+    return as_whole("replications", replications, least, MOST_RUNS)
 
 
 def plain_batch(job: Job) -> Any:
@@ -44,7 +53,8 @@ _recording_batch = functools.partial(RecordingBatch, plain_batch)
 class Replicated:
     job: Job  # as it ran in the end
     chunks: list[Chunk] = field(default_factory=list)
-    is_interrupted: bool = False
+    is_interrupted: bool = False  # by Ctrl-C, or by the error
+    error: SimulationError | None = None
 
     @property
     def rows(self) -> Any:
@@ -60,6 +70,16 @@ def replicate(
     job: Job, indices: range, workers: Any, make_batch: MakeBatch = plain_batch
 ) -> Replicated:
     """On Ctrl-C, returns the replications that have finished, if any have."""
+    done = replicate_until_error(job, indices, workers, make_batch)
+    if done.error is not None:
+        raise done.error
+    return done
+
+
+def replicate_until_error(
+    job: Job, indices: range, workers: Any, make_batch: MakeBatch = plain_batch
+) -> Replicated:
+    """The error of a run is returned too, with those that had finished, for the caller to raise."""
     if not is_cluster(workers):
         workers = 1 if workers is None else as_whole("workers, unless a Dask Client,", workers)
     job.validate()
@@ -68,10 +88,19 @@ def replicate(
         job, make_batch = job.recording(), _recording_batch
     with Progress(job.graph.name or "Simulating") as progress:
         try:
-            return _attempt(job, indices, workers, make_batch, progress)
+            done = _attempt(job, indices, workers, make_batch, progress)
         except Uncompilable as obstacle:
-            job = job.in_python(obstacle)
-        return _attempt(job, indices, workers, make_batch, progress)
+            job, done = job.in_python(obstacle), None
+        done = done or _attempt(job, indices, workers, make_batch, progress)
+        if done.error is not None and job.stop.splits_streams:
+            # A Simulation cannot split its streams, so look for a failure that it can repeat.
+            whole = replace(job, stop=replace(job.stop, splits_streams=False))
+            with contextlib.suppress(Uncompilable):
+                again = _attempt(whole, indices, workers, make_batch, progress)
+                if again.is_interrupted and again.error is None:
+                    raise KeyboardInterrupt
+                done.error = again.error or done.error
+    return done
 
 
 def _attempt(
@@ -89,6 +118,14 @@ def _attempt(
         if not result.chunks:
             raise
         result.is_interrupted = True
+    except SimulationError as error:
+        result.is_interrupted, result.error = True, error
+    except MemoryError:
+        result.is_interrupted = True
+        result.error = SimulationError(
+            f"Memory ran out for the state and the results of {len(indices):,} replications. Make "
+            "fewer at a time, or keep less in the state."
+        )
     return result
 
 
@@ -105,7 +142,7 @@ def _spread(
     unsent, finished, seconds = indices, 0, 1e-9
     logged = RowCount()
     try:
-        with pool(result.job, make_batch, workers) as (submit, wait):
+        with pool(result.job, make_batch, workers, len(indices)) as (submit, wait):
             while unsent or waiting:
                 while unsent and len(waiting) < ahead:
                     # The last chunks are small again, so that the workers finish together.
@@ -122,5 +159,11 @@ def _spread(
                     logged.add(chunk.findings if result.job.is_recorded else ())
                 progress.show(finished / len(indices))
     finally:
-        succeeded = [f for f in submitted if f.done() and not f.cancelled() and not f.exception()]
-        result.chunks = [chunk for future in succeeded for chunk in future.result()]
+        result.chunks = [chunk for outcome in submitted for chunk in _finished_in(outcome)]
+
+
+def _finished_in(outcome: Outcome) -> list[Chunk]:
+    if not outcome.done() or outcome.cancelled():
+        return []
+    error = outcome.exception()
+    return outcome.result() if error is None else vars(error).pop("finished", [])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._model.tallies import FIRED, FIRST_MEASURE
 from .chunks import Chunk, MakeBatch
 from .job import Job
-from .replications import Replicated, plain_batch, replicate
+from .replications import Replicated, plain_batch, replicate_until_error
 
 Floats = NDArray[np.float64]
 
@@ -40,18 +40,20 @@ class RunSequence:
         return other
 
     def rows(self, count: int) -> Floats:
-        """Ctrl-C keeps those that have finished, as far as the first that has not."""
+        """Ctrl-C or an error keeps those that have finished, as far as the first that has not."""
         if len(self) < count:
             indices = range(self.first + len(self), self.first + count)
             is_slight = len(indices) * self._events < _WORTH_SENDING[self.job.backend]
             workers = None if is_slight else self.workers
-            done = replicate(self.job, indices, workers, self._make_batch)
+            done = replicate_until_error(self.job, indices, workers, self._make_batch)
+            if done.error is not None and not done.chunks:
+                raise done.error
             rows = done.rows
             if done.is_interrupted:
                 rows = rows[np.array(done.indices) == np.array(indices[: len(rows)])]
             self.job, self._rows = done.job, np.vstack([self._rows, rows]) if len(self) else rows
             if done.is_interrupted:
-                raise KeyboardInterrupt
+                raise done.error or KeyboardInterrupt
         return self._rows[:count]
 
     def values(self, count: int) -> Floats:

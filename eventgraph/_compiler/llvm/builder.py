@@ -203,11 +203,13 @@ class Builder:
         """Call Python back if that is due, and stop if it says so: see ``interruptions.py``."""
         word = self.offset(list, Value(list, "%pool"), constant(POOL_CALLBACK))
         tag = self._tag("the callback")
-        callback = self.compute(list, f"load volatile ptr, ptr {word.text}, align 8{tag}").text
+        load = f"load volatile ptr, ptr {word.text}, align 8{tag}"
         due, stopped, onward = (self.name(name) for name in ("due", "stopped", "onward"))
-        self.branch(self.compute(bool, f"icmp eq ptr {callback}, null"), onward, due)
+        is_null = self.compute(bool, f"icmp eq ptr {self.compute(list, load).text}, null")
+        self.branch(is_null, onward, due)
         self.lines[-1] += f", {_NEARLY_ALWAYS}"
         self.start(due)
+        callback = self.compute(list, load).text  # again, so that the test needs no register
         # It touches none of the run's memory, so a loop may go on keeping that in registers.
         call = f"call i64 {callback}() cold nounwind memory(inaccessiblemem: readwrite)"
         self.branch(self.compare("Eq", self.compute(int, call), constant(0)), onward, stopped)

@@ -32,7 +32,7 @@ class Interruptible:
     def __init__(self, pool: NDArray[np.int64]) -> None:
         self._pool = pool
         self._raised: list[BaseException] = []
-        self._callback: ctypes._CFuncPtr | None = None  # most calls end before they need one
+        self._address = 0  # of the callback, which most calls end without needing
 
     def __enter__(self) -> None:
         _timer.watch(self)
@@ -43,11 +43,12 @@ class Interruptible:
             raise self._raised.pop()
 
     def ask_for_callback(self) -> None:
-        if self._callback is None:
+        if not self._address:
             answers = _answers(self._pool, self._raised)
             next(answers)
             self._callback = _CALLBACK(answers.__next__)
-        self._pool[POOL_CALLBACK] = ctypes.cast(self._callback, ctypes.c_void_p).value
+            self._address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
+        self._pool[POOL_CALLBACK] = self._address
 
 
 def _answers(pool: NDArray[np.int64], raised: list[BaseException]) -> Iterator[bool]:

@@ -12,7 +12,6 @@ from llvmlite import binding
 from numpy.typing import NDArray
 
 from ..._locks import COMPILING
-from ..obstacles import Uncompilable
 from .builder import POOL_FAILED, POOL_WORDS
 from .interruptions import Interruptible
 from .machine_code import loaded
@@ -71,7 +70,7 @@ class Library:
         with pool.interruptible:
             result = self._functions[entry](pool.address, *map(pool.to_c, arguments))
         if pool.words[POOL_FAILED]:
-            raise Uncompilable("compiled code ran out of memory")
+            raise MemoryError
         return result
 
 

@@ -7,7 +7,7 @@ from ..._model.draws import Random
 from ..._model.views import Member
 from ..._numbers.watching import Sites
 from ..obstacles import Unsupported
-from ..types.symbols import BOOL, FLOAT, Symbol
+from ..types.symbols import BOOL, FLOAT, INT, Symbol
 from ..types.values import UNKNOWN, Value, is_constant
 from .interpreter import Interpreter
 from .views import view_of
@@ -45,6 +45,8 @@ class SymbolicState:
             reader.findings.reads_clock |= name == "now"
             types = BOOL if name == "_counting" else FLOAT
             return reader.routine.emit("field", name.lstrip("_"), types=types)
+        if name == "_max_pending":
+            return reader.routine.emit("field", "max_pending", types=INT)
         if name == "_tally":
             return Tallies()
         if name in ("random", "_view"):

@@ -25,7 +25,11 @@ FIRST_ROOM = 4  # items, which most of the lists that an event makes and drops f
 SLACK = 32_768  # bytes between copies: a first-level cache's worth
 # Python frees an event's temporaries as it goes, so it can serve where an event makes this many.
 MOST_IN_AN_EVENT = 2**31
+MUCH_IN_AN_EVENT = 2**25  # or this many, if memory then runs out
+# While lines grow, what has been allocated stays within this many times the longest of them.
+MOST_FOR_GROWTH = 16
 IMPOSSIBLE = 2**60
+MOST_WORDS = 2**48  # in one request: more than any machine has, and safe to multiply
 
 
 class Heap:
@@ -39,6 +43,8 @@ class Heap:
     left_behind: int  # in spaces that overflowed
     live: int  # at the last copy
     items: int  # likewise: how many were in lines
+    longest: int  # the most room that a line has been given since the last copy
+    is_mostly_garbage: bool  # while more is sought for what Python would have freed
     spare: int
     spare_size: int
 
@@ -59,23 +65,27 @@ class Heap:
         """Nothing may move while an event runs, so go on in a larger space."""
         self.left_behind = self.used()
         size = 2 * (self.limit - self.start + WORD * words) + SLACK
-        is_endless = (
-            self.left_behind + WORD * min(words, IMPOSSIBLE >> 4) > 4 * self.live + MOST_IN_AN_EVENT
-        )
+        garbage = self.left_behind - 4 * self.live - MOST_FOR_GROWTH * self.longest
+        self.is_mostly_garbage = garbage > MUCH_IN_AN_EVENT
+        is_endless = garbage > MOST_IN_AN_EVENT
         self.start = self.top = address_of([0] * (IMPOSSIBLE if is_endless else size // WORD))
         self.limit = self.start + size
         self.threshold = 0
+        self.is_mostly_garbage = False
 
     @rarely
     def make_room(self, line: list[int], width: int, front: int, back: int) -> None:
         """For so many more items at either end."""
         count, first = line[COUNT], line[FIRST]
+        front, back = min(front, MOST_WORDS), min(back, MOST_WORDS)
         before = 0 if front == 0 else front + (count >> 1) + FIRST_ROOM
         total = line[FRONT] + line[ROOM]
         base = first - WORD * width * line[FRONT]
         if before + 2 * (count + back) > total:
             total = before + 2 * count + back + 2 * FIRST_ROOM
-            base = address_of(self.allocate(min(total, IMPOSSIBLE >> 20) * width))
+            words = total * width if total < MOST_WORDS // max(width, 1) else MOST_WORDS
+            self.longest = max(self.longest, WORD * words)
+            base = address_of(self.allocate(words))
         line[FIRST] = base + WORD * width * before
         line[FRONT], line[ROOM] = before, total - before
         move(words_at(line[FIRST]), 0, words_at(first), 0, count * width)
@@ -88,7 +98,7 @@ class Heap:
         self.start = self.top = self.spare
         self.limit = self.spare + self.spare_size
         self.spare, self.spare_size = start, limit - start
-        self.left_behind = self.items = 0
+        self.left_behind = self.items = self.longest = 0
 
     def copy_targets(self, extent: Extent, words: list[int]) -> None:
         for i in range(extent.pointers.count):

@@ -132,6 +132,7 @@ class CompiledWorld:
     instant_began: int
     last_counted: int
     checkpoint: int  # no limit can be reached before this many events have fired
+    max_pending: int
     pause: int  # the loop hands control back when this many have
     warmup: float
     horizon: float
@@ -167,7 +168,7 @@ class CompiledWorld:
 
     def __init__(self, blueprint: Blueprint) -> None:
         self.blueprint = blueprint
-        self.constants = blueprint.constants
+        self.constants, self.max_pending = blueprint.constants, blueprint.max_pending
         self.cells = [0.0] * blueprint.state.size
         self.tally = [0.0] * blueprint.tally_count
         self.levels = Levels(blueprint.level_count, blueprint.level_tallies)

@@ -44,6 +44,7 @@ class Memory:
         self.tangent: Types = TANGENT if lanes > 1 else FLOAT
         self.tables = tables
         self.guards = Guards()
+        self._is_entity_class = functools.cache(is_entity_class)
         self.reading: Hashable = None
         self.stale: dict[Hashable, None] = {}
         self.merges: list[tuple[Layout, Layout]] = []
@@ -59,7 +60,6 @@ class Memory:
         self.tag_for(UNSET)  # its tag is 0, so new memory holds it
         self._is_adopting_state = False
         self._holder = "an object"
-        self._is_entity_class = functools.cache(is_entity_class)
 
     def new_slot(self, lifetime: Lifetime, keeps_constants: bool = True) -> Slot:
         return Slot(self, lifetime, keeps_constants)
