@@ -111,7 +111,7 @@ def _accesses(routine: Routine, lasting: set[Store]) -> Accesses:
         elif operation in ("length", "item", *_RESIZING):
             (writes if operation in _RESIZING else reads).add(arguments[1].merged)
     operations = {statement.operation for statement in statements}
-    cost = math.inf if routine.loop_heads() else len(statements)
+    cost = math.inf if routine.loops() else len(statements)
     return Accesses(reads & lasting, writes & lasting, operations, cost)
 
 

@@ -13,6 +13,7 @@ from ..types.symbols import (
     Symbol,
 )
 from .arithmetic import Arithmetic, variates_in
+from .loops import interruptible_blocks
 from .operands import kernel_type
 from .storage import Storage
 
@@ -28,12 +29,12 @@ class Lowering(Arithmetic, Storage):
 
     def write_body(self, arguments: dict[str, Value]) -> None:
         self._world, self._records = arguments["w"], arguments
-        loops = self._routine.loop_heads()
+        interruptible = interruptible_blocks(self._routine)
         self._labels = {block: self.name("block") for block in self._routine.reachable()}
         self.jump(self._labels[self._routine.blocks[0]])
         for block, label in self._labels.items():
             self.start(label)
-            if block in loops:
+            if block in interruptible:
                 self.allow_interruption()
             for symbol in block.statements:
                 self._values[symbol] = self._statement_value(symbol)
@@ -108,6 +109,9 @@ class Lowering(Arithmetic, Storage):
 
         tangent = self._of(slope)
         self._either(self._get("noting"), note, lambda: None)
+
+    def _do_pass(self, _: Symbol) -> None:
+        """It only marks a loop, for ``loops.py``."""
 
     def _do_require(self, _: Symbol, condition: Symbol) -> None:
         self._require(self._of(condition))

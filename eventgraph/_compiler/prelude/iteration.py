@@ -8,7 +8,7 @@ import operator
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from .primitives import each_of, same, stands_for
+from .primitives import each_of, may_go_on, same, stands_for
 
 
 def by_index(sequence: Any) -> Iterator[Any]:
@@ -23,6 +23,7 @@ def by_index(sequence: Any) -> Iterator[Any]:
 def of_iterator(iterator: Any) -> Iterator[Any]:
     """Of an object with ``__next__``."""
     while True:
+        may_go_on()
         try:
             item = iterator.__next__()
         except StopIteration:
@@ -132,5 +133,6 @@ def backwards(sequence: Any, index: int) -> Iterator[Any]:
     while True:
         if index <= 0 or index > len(sequence):
             return
+        may_go_on()  # it may be a range
         index -= 1
         yield sequence[index]

@@ -11,6 +11,7 @@ from .primitives import (
     each_of,
     holds_instances_of,
     is_known,
+    may_go_on,
     refuse,
     stands_for,
 )
@@ -192,6 +193,7 @@ def _places(count: int, size: int, allows: Callable[[list[int], int], bool]) -> 
     places: list[int] = []
     new = 0
     while True:
+        may_go_on()
         if len(places) == size:
             yield places
         if len(places) < size and new < count:
@@ -246,6 +248,7 @@ def _cycled(items: Iterator[Any]) -> Iterator[Any]:
         saved.append(item)
         yield item
     while saved:
+        may_go_on()
         yield from saved
 
 

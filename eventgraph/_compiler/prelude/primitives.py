@@ -209,6 +209,10 @@ def with_types(number: Any, types: tuple[type, ...]) -> Any:
     return types[-1](number)
 
 
+def may_go_on() -> None:
+    """Marks a loop that may make more passes than any line in memory has items."""
+
+
 def give_up(reason: str) -> NoReturn:
     """If a run gets here, the job starts again on the Python executor."""
     raise Unsupported(reason, "write it another way")

@@ -27,6 +27,7 @@ from .primitives import (
     is_short_tuple,
     item_of,
     length_of,
+    may_go_on,
     record_of,
     same,
     stands_for,
@@ -404,8 +405,8 @@ def stably_sorted(source: Any, precedes: Callable[[int, int], Any]) -> Any:
     while width < count:
         for start in range(0, count, 2 * width):
             middle, end = min(start + width, count), min(start + 2 * width, count)
-            left, right = start, middle
-            for place in range(start, end):
+            place, left, right = start, start, middle
+            while place < end:
                 if left == middle or (
                     right < end and precedes(source._get(right), source._get(left))
                 ):
@@ -414,6 +415,7 @@ def stably_sorted(source: Any, precedes: Callable[[int, int], Any]) -> Any:
                 else:
                     target._set(place, source._get(left))
                     left += 1
+                place += 1
         source, target, width = target, source, 2 * width
     return source
 
@@ -546,6 +548,7 @@ def _counted(number: int, stop: int, step: int) -> Iterator[int]:
     while True:
         if number >= stop if step > 0 else number <= stop:
             return
+        may_go_on()
         number, current = number + step, number
         yield current
 

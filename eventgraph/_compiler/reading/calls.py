@@ -317,6 +317,11 @@ def _imported(
     return sys.modules[name if names else package]
 
 
+@intrinsic(primitives.may_go_on)
+def _may_go_on(reader: Interpreter) -> None:
+    reader.routine.emit("pass")
+
+
 @intrinsic(primitives.give_up)
 def _give_up(reader: Interpreter, reason: str) -> None:
     raise reader.give_up(reason)

@@ -186,6 +186,8 @@ class Control(Branching, abc.ABC):
 
     def _go_to(self, frame: Frame, start: int, stack: list[Value]) -> None:
         if start in frame.heads:
+            if frame.is_users:  # whose loops may never end
+                self.routine.emit("pass")
             self._go_round(frame, frame.heads[start], stack)
         else:
             arrival = Arrival(self.routine.block, dict(frame.variables), stack)

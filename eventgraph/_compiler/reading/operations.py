@@ -191,6 +191,8 @@ class Operations(Control):
         item, frame.stack[-1] = frame.stack[-1], None
         if frame.is_users and frame.instruction.handler:  # dropping the generator may run it
             self.note(Unsupported("yields inside a `try`", "yield after it"))
+        if frame.is_users and frame.flow.code.co_name != "<genexpr>":  # it may never end
+            self.routine.emit("pass")
         self._suspend(frame, frame.at + 1)
         frame.yields.append(Exit(self.routine.block, item))
         return True

@@ -105,20 +105,21 @@ class Routine:
     def reachable(self) -> list[Block]:
         return self.blocks[0].onward()
 
-    def loop_heads(self) -> set[Block]:
-        """Every loop passes through one of these: a depth-first search comes back to them."""
-        first, heads = self.blocks[0], set[Block]()
+    def loops(self) -> dict[Block, list[Block]]:
+        """The head of each loop, with the blocks that go back to it in a depth-first search."""
+        first, loops = self.blocks[0], dict[Block, list[Block]]()
         path, seen = {first: iter(first.successors())}, {first}
         while path:
-            block = next(path[next(reversed(path))], None)
+            last = next(reversed(path))
+            block = next(path[last], None)
             if block is None:
                 path.popitem()
             elif block in path:
-                heads.add(block)
+                loops.setdefault(block, []).append(last)
             elif block not in seen:
                 seen.add(block)
                 path[block] = iter(block.successors())
-        return heads
+        return loops
 
     def new_block(self) -> Block:
         self.blocks.append(Block(self.block.assigned))
