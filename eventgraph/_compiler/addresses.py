@@ -70,8 +70,8 @@ class Addresses:
         vectors = [x.offset for x in words_in(slots) if machine_type(x.types) is Tangent]
         slots = [slot for slot in slots if slot not in self._added]
         numbers = [x for slot in slots for x in slot.leaves() if isinstance(x, Scalar)]
-        tangents = {number.tangent for number in numbers}
-        words = [word for word in words_in(slots) if word not in tangents]
+        beside = {word for number in numbers for word in (number.tangent, number.kind)}
+        words = [word for word in words_in(slots) if word not in beside]
 
         def held_as(*kinds: type) -> list[int]:
             return [word.offset for word in words if machine_type(word.types) in kinds]

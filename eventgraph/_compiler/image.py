@@ -13,7 +13,7 @@ from .reading.model import Reading
 from .runtime import heap
 from .types.memory import Adopted, identity
 from .types.slots import Compound, Handle, Scalar, Slot, Word
-from .types.symbols import machine_type
+from .types.symbols import kind_of, machine_type
 from .types.values import parts_of
 
 
@@ -105,6 +105,8 @@ class Image:
             self._put_number(
                 words, shape.value, value.value if isinstance(value, Dual) else value, base
             )
+            if shape.kind:
+                words[base + shape.kind.offset] = kind_of(value if example is None else example)
             if isinstance(value, Dual) and shape.tangent:
                 self._put_number(words, shape.tangent, value.tangent, base)
         elif isinstance(shape, Handle):

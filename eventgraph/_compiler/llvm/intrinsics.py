@@ -76,6 +76,12 @@ def _polynomial(b: Builder, x: Value, *coefficients: Value) -> Value:
     return functools.reduce(lambda total, term: multiply_add(b, total, x, term), coefficients)
 
 
+def _true_power(b: Builder, *values: Value) -> Value:
+    result = _external("pow")(b, *values)
+    b.lines[-1] += " nobuiltin nounwind willreturn memory(none)"
+    return result
+
+
 def _on_stack(b: Builder, count: Value) -> Value:
     cells = Value(list[float], b.name("%v"))
     b.variables.append(f"{cells.text} = alloca [{count.text} x double]")
@@ -119,7 +125,6 @@ _IN_LIBM = (
 )
 INTRINSICS: dict[Any, Callable[..., Any]] = {
     **{getattr(math, name): _external(name) for name in _IN_LIBM},
-    math.gamma: _external("tgamma"),
     **{getattr(math, n): _external(f"llvm.{n}.f64") for n in ("sqrt", "floor", "ceil", "trunc")},
     round: _external("llvm.rint.f64"),
     abs: _magnitude,
@@ -143,6 +148,7 @@ INTRINSICS: dict[Any, Callable[..., Any]] = {
     primitives.polynomial: _polynomial,
     primitives.rare: lambda b, x: b.call_external(bool, "llvm.expect.i1", x, constant(False)),
     primitives.on_stack: _on_stack,
+    primitives.true_power: _true_power,
     primitives.fused: _external("llvm.fma.f64"),
     primitives.address_of: lambda b, x: b.compute(int, f"ptrtoint {b.typed(x)} to i64"),
     primitives.words_at: lambda b, x: b.compute(list[int], f"inttoptr {b.typed(x)} to ptr"),

@@ -21,6 +21,11 @@ def fused(a: float, b: float, c: float) -> float:
     raise NotImplementedError
 
 
+def true_power(base: float, exponent: float) -> float:
+    """Always C's ``pow``. LLVM may turn ``math.pow`` into something that is rounded otherwise."""
+    raise NotImplementedError
+
+
 def address_of(words: list[int]) -> int:
     raise NotImplementedError
 

@@ -317,6 +317,8 @@ class KernelFunction(Builder):
         match node:
             case ast.BinOp(ast.List([item]), ast.Mult(), count):
                 return self._array(self._value(item), self._value(count))
+            case ast.Subscript(owner, index) if type(table := self._static(owner)) is tuple:
+                return self._item_of(table, self._value(index))
             case ast.BinOp(left, operator, right):
                 return self.arithmetic(
                     type(operator).__name__, self._value(left), self._value(right)
@@ -359,6 +361,12 @@ class KernelFunction(Builder):
 
         self._either(self._value(test), lambda: keep(yes), lambda: keep(no))
         return self.load(result[0])
+
+    def _item_of(self, table: tuple[float, ...], index: Value) -> Value:
+        """Of a short tuple of floats."""
+        items = ", ".join(self.typed(constant(x)) for x in table)
+        vector = f"<{len(table)} x double> <{items}>"
+        return self.compute(float, f"extractelement {vector}, {self.typed(index)}")
 
     def _array(self, item: Value, count: Value) -> Value:
         array = self.allocate(list[item.type], count)  # type: ignore[name-defined]

@@ -13,7 +13,7 @@ from ..._numbers.number import choose
 from ..llvm.intrinsics import INTRINSICS, special
 from ..llvm.types import Value, Vector, constant
 from ..obstacles import Uncompilable
-from ..runtime import arithmetic, draws
+from ..runtime import arithmetic, draws, lanczos
 from ..types.symbols import (
     BITWISE,
     COMPARISONS,
@@ -156,9 +156,12 @@ class Arithmetic(TapedTangents):
         if isinstance(function, FunctionType):
             kinds = self._translator.signature(function)[0].values()
             return self.call_kernel(function, list(map(self._as, values, kinds)))
-        if function not in INTRINSICS:
+        if function in _AS_IN_PYTHON and (symbol.is_checked or function is not math.pow):
+            result = self.call_kernel(_AS_IN_PYTHON[function], values)
+        elif function in INTRINSICS:
+            result = self._apply(function, *values)
+        else:
             raise Uncompilable(f"the model calls {function.__name__}, which the compiler lacks")
-        result = self._apply(function, *values)
         if raises:
             self._require(
                 self.call_kernel(arithmetic.is_in_domain, [result, values[0], values[-1]])
@@ -170,6 +173,12 @@ _IN_KERNEL: dict[Any, Any] = {
     operator.floordiv: arithmetic.floor_divide,
     operator.mod: arithmetic.remainder,
     operator.pow: math.pow,
+}
+# NumPy's own powers take the same short cuts as LLVM's, so only Python's need this one.
+_AS_IN_PYTHON: dict[Any, Any] = {
+    math.pow: arithmetic.power,
+    math.gamma: lanczos.gamma,
+    math.lgamma: lanczos.lgamma,
 }
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .numbers import lost_in_product, refined, value_of
-from .primitives import give_up, stands_for, types_of
+from .primitives import give_up, stands_for, types_of, with_types
 from .reals import as_float
 
 # Newer versions do not round each weight's product.
@@ -36,8 +36,11 @@ def mean(data: Iterable[Any]) -> Any:
     guess = as_float(value_of(rough))
     if not math.isfinite(guess * count):
         give_up("statistics.mean was given a number that is very large, or NaN")
-    rest = math.fsum([*map(value_of, items), -guess * count, -lost_in_product(guess, count)])
-    return refined(rough, value_of(rough) + rest / count)
+    rest = [*map(value_of, items), -guess * count, -lost_in_product(guess, count)]
+    step = math.fsum(rest) / count
+    last = math.fsum([*rest, -step * count, -lost_in_product(step, count)]) / count  # for a tie
+    mean = math.fsum([guess, step, last])
+    return refined(rough, with_types(mean, types_of(value_of(rough))))
 
 
 @stands_for(statistics.fmean)

@@ -13,10 +13,22 @@ from ..._numbers.number import larger, smaller
 from ..._numbers.straight_line import straight_line
 from .integers import modular_power
 from .numbers import compensated
-from .primitives import each_of, is_entity, is_number, refuse, stands_for, types_of
+from .primitives import (
+    NUMPY,
+    REAL,
+    WHOLE,
+    each_of,
+    is_entity,
+    is_number,
+    kind_of,
+    refuse,
+    stands_for,
+    types_of,
+)
 from .sequences import Key
 
 COMPENSATES_SUMS = sys.version_info >= (3, 12)
+COMPENSATES_WHOLES = sys.version_info >= (3, 14)  # for integers that are added to a float
 
 
 class _Missing:
@@ -57,15 +69,26 @@ def min_(*given: Any, key: Key = None, default: Any = _Missing) -> Any:
 
 @stands_for(sum)
 def sum_(iterable: Iterable[Any], /, start: Any = 0) -> Any:
-    lost = 0.0
-    for item in iterable:
-        if COMPENSATES_SUMS and is_number(start) and _may_be_float(item):
-            start, lost = compensated(start, lost, item)
-        else:
+    """CPython makes up for rounding only while the total is one of its own floats."""
+    if not (COMPENSATES_SUMS and is_number(start)) or types_of(start) == (bool,):
+        for item in iterable:
             start = start + item
-    if COMPENSATES_SUMS and _may_be_float(start) and lost != 0 and math.isfinite(lost):
-        return start + lost
-    return start
+        return start
+    lost, stage = 0.0, kind_of(start)
+    for item in iterable:
+        kind = kind_of(item) if is_number(item) else NUMPY
+        is_made_up = kind == REAL or (COMPENSATES_WHOLES and kind == WHOLE)
+        if is_made_up and _may_be_float(start) and stage == REAL:
+            start, lost = compensated(start, lost, item)
+        elif kind == NUMPY:
+            start, lost, stage = _made_up(start, lost) + item, 0.0, NUMPY
+        else:
+            start, stage = start + item, max(stage, kind)
+    return _made_up(start, lost)
+
+
+def _made_up(total: Any, lost: float) -> Any:
+    return total + lost if _may_be_float(total) and lost != 0 and math.isfinite(lost) else total
 
 
 def _may_be_float(x: Any) -> bool:

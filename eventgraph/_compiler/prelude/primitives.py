@@ -14,6 +14,11 @@ from ..obstacles import Kind, Unsupported
 
 T = TypeVar("T")
 
+# The kinds of number that CPython's own sums tell apart. Arithmetic on two gives the later kind.
+WHOLE, REAL, NUMPY = range(3)
+KINDS: dict[type, int] = {bool: WHOLE, int: WHOLE, float: REAL}
+KINDS |= dict.fromkeys((np.bool_, np.int64, np.float64), NUMPY)
+
 _STAND_INS: dict[Hashable, tuple[object, Any]] = {}
 _CLASSES: dict[type, Callable[[Any], type | None]] = {}
 
@@ -187,6 +192,11 @@ def is_short_tuple(value: object) -> bool:
 def types_of(value: object) -> tuple[type, ...]:
     """Those that it may have. A number may have several."""
     return (type(value),)
+
+
+def kind_of(number: object) -> int:
+    """``WHOLE``, ``REAL`` or ``NUMPY``. Unlike ``types_of``, it is the one that the run has."""
+    return KINDS[type(number)]
 
 
 def types_in(line: Any) -> tuple[type, ...]:

@@ -10,15 +10,23 @@ from typing import Any
 from ..._numbers.number import MATH, lifted
 from ..._numbers.straight_line import straight_line
 from .numbers import compensated, lost_in_product, lost_in_sum, refined, value_of
-from .primitives import give_up, refuse, stands_for, types_of
+from .primitives import (
+    NUMPY,
+    REAL,
+    WHOLE,
+    give_up,
+    is_number,
+    kind_of,
+    refuse,
+    stands_for,
+    types_of,
+)
 
 # Outside these, the halves of a square would be too small or too large for a float.
 LEAST_NORM, GREATEST_NORM = 1e-140, 1e140
-EXACT_GAMMAS = 23  # CPython has a table of these, which C's function misses in the last digit
 GREATEST_EXPONENT = 1023  # of a power of two that a float holds
 
 _hypot, _nextafter = (straight_line(lifted(f)) for f in (math.hypot, math.nextafter))
-_gamma = straight_line(lifted(math.gamma))
 _modf, _frexp, _ulp, _isclose = (
     straight_line(functools.partial(MATH[name])) for name in ("modf", "frexp", "ulp", "isclose")
 )
@@ -82,11 +90,33 @@ def _rounded(partials: list[float]) -> float:
 
 
 def sumprod(p: Iterable[Any], q: Iterable[Any], /) -> Any:
-    total, lost = 0, 0.0
+    """CPython adds up the leading products of integers exactly, and then those that have a float in
+    triple precision. From the first product that is neither, it adds plainly."""
+    total, stage = 0, WHOLE
+    high, low, tiny = 0.0, 0.0, 0.0
     for a, b in zip(p, q, strict=True):
-        total, lost = compensated(total, lost, a * b)
-        lost += lost_in_product(value_of(a), value_of(b))
-    return total + lost if float in types_of(total) and lost and math.isfinite(lost) else total
+        kind = max(kind_of(a), kind_of(b)) if is_number(a) and is_number(b) else NUMPY
+        product = a * b
+        if float in types_of(product) and stage <= kind == REAL and _fits(high, product):
+            x, y = float(value_of(a)), float(value_of(b))
+            error = lost_in_product(x, y)
+            error = error if math.isfinite(error) else 0.0
+            carry, middle = lost_in_sum(value_of(high), x * y), low + error
+            tiny = tiny + lost_in_sum(low, error) + lost_in_sum(middle, carry)
+            high, low, stage = high + product, middle + carry, REAL
+        else:
+            if stage == REAL:
+                total = total + _of_three(high, low, tiny)
+            total, stage = total + product, WHOLE if stage == kind == WHOLE else NUMPY
+    return total + _of_three(high, low, tiny) if stage == REAL else total
+
+
+def _fits(high: Any, product: Any) -> bool:
+    return math.isfinite(value_of(high) + value_of(product))
+
+
+def _of_three(high: Any, low: float, tiny: float) -> Any:
+    return refined(high, tiny + lost_in_sum(low, value_of(high)) + (low + value_of(high)))
 
 
 def fma(x: Any, y: Any, z: Any, /) -> Any:
@@ -124,14 +154,6 @@ def _norm(sides: Any) -> Any:
         return rough
     excess = (squares - root * root) + (lost - lost_in_product(root, root))
     return refined(rough, root + excess / (2 * root))
-
-
-@stands_for(math.gamma)
-def gamma(x: Any, /) -> Any:
-    rough, value = _gamma(as_float(x)), value_of(as_float(x))
-    if not (0 < value <= EXACT_GAMMAS and value.is_integer()):
-        return rough
-    return refined(rough, prod(range(2, int(value)), start=1.0))
 
 
 @stands_for(math.modf)

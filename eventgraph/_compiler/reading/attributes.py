@@ -1,6 +1,7 @@
 """Attributes, and questions about types."""
 
 import enum
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import FunctionType, MemberDescriptorType, MethodDescriptorType, ModuleType
@@ -100,8 +101,13 @@ def attribute(reader: Interpreter, owner: Value, name: str, otherwise: Otherwise
         member = member_of(reader, type(owner), name)
         if is_users_function(getattr(member, "fget", None) or getattr(member, "__func__", member)):
             return _bound(reader, member, owner)
-        if isinstance(owner, enum.Enum) or name in ("_fields", *getattr(owner, "_fields", ())):
+        if isinstance(owner, enum.Enum):
+            value = reader.memory.guards.read(_attribute_or_unset, owner, name)
+            return otherwise() if value is UNSET else value
+        if name in ("_fields", *getattr(owner, "_fields", ())):
             return getattr(owner, name) if hasattr(owner, name) else otherwise()
+        if reader.memory.guards.read(guards.own_attribute, owner, name) is not UNSET:
+            return vars(owner)[name]
     if isinstance(owner, ByValue) and name in vars(owner):
         return vars(owner)[name]
     if isinstance(owner, slice) and name in ("start", "stop", "step"):
@@ -126,7 +132,9 @@ def _of_class(reader: Interpreter, cls: type, name: str, otherwise: Otherwise) -
         return getattr(cls, name)
     if isinstance(member, classmethod):
         return Bound(member.__func__, (cls,))
-    value = _attribute_or_unset(cls, name)
+    # A metaclass or a descriptor may give what is not in any class's own dict.
+    read = reader.memory.guards.read if is_users(cls) else operator.call
+    value = read(_attribute_or_unset, cls, name)
     return otherwise() if value is UNSET else _named(reader, value, cls, name)
 
 
@@ -269,6 +277,8 @@ def _delattr(reader: Interpreter, owner: Value, name: str) -> None:
 
 @intrinsic(type)
 def _type(reader: Interpreter, value: Value) -> type:
+    if is_constant(value) and is_users(type(value)):
+        reader.memory.guards.read(type, value)  # which can be assigned
     cls, *others = python_types(value)
     if others:
         raise _of_two_types(value)

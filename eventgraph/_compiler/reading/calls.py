@@ -45,7 +45,15 @@ from .effects import escape, name_of, unseen_call
 from .frames import Exit
 from .interpreter import Interpreter, Request, intrinsic
 from .objects import construct, field_names
-from .protocols import as_number, is_plain, member_of, natively, receiver, special_method
+from .protocols import (
+    as_number,
+    is_plain,
+    is_users_function,
+    member_of,
+    natively,
+    receiver,
+    special_method,
+)
 
 # Given constants, these packages' functions give the same result every time, and do nothing else.
 _PURE_PACKAGES = ("math", "_operator", "cmath")
@@ -225,7 +233,8 @@ def _call_class(
 def _call_object(
     reader: Interpreter, function: Any, arguments: tuple[Value, ...], keywords: dict[str, Value]
 ) -> Value:
-    if isinstance(function, functools.partial):
+    if isinstance(function, functools.partial) and not is_users_function(type(function).__call__):
+        reader.memory.guards.read(guards.contents, function.keywords)
         keywords = function.keywords | keywords
         return reader.call(function.func, *function.args, *arguments, **keywords)
     if isinstance(function, operator.attrgetter | operator.itemgetter | operator.methodcaller):
@@ -237,7 +246,8 @@ def _call_object(
         function.excluded or function.signature or function.cache
     ):
         pyfunc = reader.memory.guards.read(getattr, function, "pyfunc")
-        otypes = function.otypes and tuple(np.dtype(code).type for code in function.otypes)
+        codes = reader.memory.guards.read(getattr, function, "otypes")
+        otypes = codes and tuple(np.dtype(code).type for code in codes)
         return reader.call(reader.call(np.vectorize, pyfunc, otypes), *arguments, **keywords)
     if isinstance(function, MethodDescriptorType | WrapperDescriptorType) and arguments:
         method = reader.call(getattr, arguments[0], function.__name__)

@@ -65,10 +65,11 @@ class Reading:
         params: Mapping[str, object],
         first_state: dict[str, object],
         tables: frozenset[Hashable],
+        tracks_kinds: bool | None,
     ) -> None:
         derivation = plan.graph.derivation
         self.plan, self.params = plan, params
-        self.memory = Memory(derivation.tangent_size if derivation else 1, tables)
+        self.memory = Memory(derivation.tangent_size if derivation else 1, tables, tracks_kinds)
         self.state = SymbolicState(plan.graph.members)
         self.tasks: dict[Hashable, Task] = {}
         self.first_state = first_state
@@ -285,14 +286,18 @@ class Reading:
         self.is_complete = False
 
 
-def read(plan: Plan, params: Mapping[str, object]) -> Reading:
+def read(plan: Plan, params: Mapping[str, object], tracks_kinds: bool | None = None) -> Reading:
+    """By default the kinds of numbers are tracked if that is needed, but never beside tangents."""
+    tracks_kinds = False if plan.graph.derivation else tracks_kinds
     tables: frozenset[Hashable] = frozenset()
     first_state = fresh_copy(plan.graph.state)  # once, since `tables` has its dicts' ids
     while True:
         try:
-            return Reading(plan, params, first_state, tables)
+            return Reading(plan, params, first_state, tables, tracks_kinds)
         except NotRecords as found:
             tables |= found.makers
+        except numbers.KindsNeeded:
+            tracks_kinds = True
 
 
 def _rules() -> tuple[object, ...]:

@@ -20,6 +20,8 @@ from ..types.symbols import (
     WHOLE_TYPES,
     Symbol,
     Types,
+    kind_of,
+    kinds_in,
     machine_type,
     result_types,
     types_of,
@@ -142,6 +144,17 @@ def _as_numpy(types: Types) -> Types:
 @intrinsic(primitives.types_of)
 def _types_of(reader: Interpreter, value: Value) -> tuple[type, ...]:
     return tuple(sorted(python_types(value), key=str))
+
+
+class KindsNeeded(BaseException):
+    """A result depends on which kind a number has in the run, so the model must be read afresh."""
+
+
+@intrinsic(primitives.kind_of)
+def _kind_of(reader: Interpreter, number: Value) -> Value:
+    if reader.memory.could_track_kinds and len(kinds_in(python_types(number))) > 1:
+        raise KindsNeeded
+    return kind_of(value_of(number))
 
 
 @intrinsic(primitives.with_types)

@@ -24,7 +24,7 @@ class TooLong(Exception):
 class Branching:
     def __init__(self, memory: Memory) -> None:
         self.memory = memory
-        self.routine = Routine()
+        self.routine = Routine(memory.tracks_kinds)
         self.local = self.place("local")
         self.options: tuple[int, ...] = ()  # the tags that the case at hand assumes
         self._work = 0

@@ -8,6 +8,7 @@ from types import (
     FunctionType,
     GeneratorType,
     GenericAlias,
+    MethodType,
     ModuleType,
     UnionType,
 )
@@ -17,6 +18,7 @@ import numpy as np
 
 from ..._bytecode.instructions import UNSET
 from ..._numbers.dual import Dual
+from ..._numbers.straight_line import is_straight_line
 from ..obstacles import DeadEnd, Unsupported
 from ..prelude.numbers import Real
 from ..prelude.primitives import StandIn
@@ -105,6 +107,8 @@ def receiver(reader: Interpreter, value: Value) -> tuple[Value, type | None]:
     cls = reader.memory.class_of(value)
     if cls is not None and issubclass(cls, StandIn):
         return reader.memory.reference_to(value, reader.routine), cls
+    if cls is not None:
+        reader.memory.guards.read(type, value)  # which can be assigned
     return value, TupleMethods if isinstance(value, tuple) else cls
 
 
@@ -127,10 +131,28 @@ def special_method(reader: Interpreter, value: Value, name: str) -> Bound | None
     return Bound(member, (value,)) if isinstance(member, FunctionType) else None
 
 
+def _may_read_users_data(function: Callable[..., Any], given: tuple[Value, ...]) -> bool:
+    """A class, or a member of an Enum, is a constant. But what is kept on it may change."""
+    if isinstance(function, MethodType) or is_straight_line(function):  # these may write code
+        return False
+    return any(map(_is_users_constant, given)) and all(map(is_plain, given))
+
+
+def _is_users_constant(value: Value) -> bool:
+    if type(value) in _PLAIN or type(value) in _CHANGING:
+        return False
+    if type(value) in (tuple, frozenset):
+        return any(map(_is_users_constant, value))
+    return is_users(value if isinstance(value, type | FunctionType) else type(value))
+
+
 def natively(
     reader: Interpreter, function: Callable[..., Any], /, *arguments: Value, **keywords: Value
 ) -> Value:
     """Let Python itself make the call, on constants or on numbers of any kind."""
+    given = (*arguments, *keywords.values())
+    if _may_read_users_data(function, given):
+        reader.memory.guards.read(guards.outcome, function, tuple(keywords), *given)
     try:
         with np.errstate(all="ignore"):
             return function(*arguments, **keywords)

@@ -5,7 +5,15 @@ import operator
 import sys
 from collections import deque
 from collections.abc import Callable, Hashable
-from types import CellType, FunctionType, MemberDescriptorType
+from types import (
+    BuiltinMethodType,
+    CellType,
+    FunctionType,
+    GenericAlias,
+    MemberDescriptorType,
+    MethodType,
+    UnionType,
+)
 from typing import Any
 
 import numpy as np
@@ -51,9 +59,21 @@ def _size_of(snapshot: Any) -> int:
 def _is_same(a: Any, b: Any) -> bool:
     if a is b or type(a) is not type(b):
         return a is b
+    if isinstance(a, MethodType | BuiltinMethodType | range | frozenset | GenericAlias | UnionType):
+        return bool(a == b)  # these are made afresh whenever they are asked for
     if type(a) is tuple:
         return len(a) == len(b) and (all(map(operator.is_, a, b)) or all(map(_is_same, a, b)))
     return repr(a) == repr(b) if type(a) is float else isinstance(a, _ATOMS) and a == b
+
+
+def outcome(function: Callable[..., Any], names: tuple[str, ...], *given: Any) -> object:
+    """Of a call, whose last arguments have these names."""
+    count = len(given) - len(names)
+    try:
+        result = function(*given[:count], **dict(zip(names, given[count:], strict=True)))
+    except Exception as error:
+        return type(error)
+    return tuple(result) if type(result) is list else result
 
 
 def global_value(function: FunctionType, name: str) -> object:

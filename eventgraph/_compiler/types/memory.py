@@ -17,7 +17,7 @@ from .origins import is_entity_class
 from .places import Place
 from .slots import Handle, Layout, Lifetime, Slot, Word, example_of
 from .symbols import FLOAT, POINTER, TANGENT, Routine, Types
-from .values import Reference, Value, is_constant
+from .values import Reference, Value, has_attributes, is_constant
 
 # A longer tuple of constants is a table in memory, since each item of a tuple has its own code.
 MAX_TUPLE = 16
@@ -37,10 +37,15 @@ class Adopted:
 
 
 class Memory:
-    """``tables`` names the dicts that are known not to be records, by who makes them."""
+    """``tables`` names the dicts that are known not to be records, by who makes them.
 
-    def __init__(self, lanes: int, tables: frozenset[Hashable]) -> None:
+    If it ``tracks_kinds``, a number that may be an int, a float or NumPy's has a word that says
+    which. None means that it does not, but that the model may be read again so that it does.
+    """
+
+    def __init__(self, lanes: int, tables: frozenset[Hashable], tracks_kinds: bool | None) -> None:
         self.lanes = lanes
+        self.tracks_kinds, self.could_track_kinds = bool(tracks_kinds), tracks_kinds is None
         self.tangent: Types = TANGENT if lanes > 1 else FLOAT
         self.tables = tables
         self.guards = Guards()
@@ -96,6 +101,8 @@ class Memory:
         if isinstance(real, StandIn):
             return None if isinstance(real, ByValue) else cls
         if isinstance(real, tuple):
+            if cls.__dictoffset__ and is_constant(real):  # it may yet be given attributes
+                self.guards.read(has_attributes, real)
             return Tuple if cls is tuple and len(real) > MAX_TUPLE and is_constant(real) else None
         if isinstance(real, dict) and cls is dict and real and self.is_record(real, id(real)):
             return Fields

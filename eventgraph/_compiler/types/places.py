@@ -8,7 +8,7 @@ from ..._numbers.dual import Dual
 from ..._numbers.number import select
 from ..obstacles import DeadEnd
 from .slots import Compound, Constant, Handle, Lifetime, Scalar, Shape, Slot, Word, words_of
-from .symbols import Routine, Symbol
+from .symbols import Routine, Symbol, kind_of
 from .values import Reference, Union, Value, parts_of, with_parts
 
 # Where a slot is: "state", "constants", "incoming", "outgoing", "local", or an address.
@@ -42,6 +42,7 @@ class Place:
             return shape.value
         if isinstance(shape, Scalar):
             number = self._load(shape.value)
+            number.kind = shape.kind and self._load(shape.kind)
             return Dual(number, self._load(shape.tangent)) if shape.tangent else number
         if isinstance(shape, Handle):
             return Reference(self._load(shape.word), shape.layout)
@@ -87,6 +88,8 @@ class Place:
                 (value.value, value.tangent) if isinstance(value, Dual) else (value, 0.0)
             )
             self._store(shape.value, number, guard)
+            if shape.kind:
+                self._store(shape.kind, kind_of(number), guard)
             if shape.tangent:
                 self._store(shape.tangent, tangent, guard)
         elif isinstance(shape, Handle):

@@ -12,8 +12,8 @@ from ..._bytecode.instructions import UNSET
 from ..._numbers.dual import Dual, value_of
 from ..obstacles import Unsupported
 from ..prelude.primitives import ByValue, RingBuffer
-from .symbols import FLOAT, INT, POINTER, Routine, Symbol, Types, types_of
-from .values import Local, Reference, Union, Value, is_number, parts_of
+from .symbols import FLOAT, INT, POINTER, Routine, Symbol, Types, kinds_in, types_of
+from .values import Local, Reference, Union, Value, has_attributes, is_number, parts_of
 
 NUMBER = "number"  # the key of every number
 # Past these a slot is taken to be growing for ever, as `s.route += (stop,)` makes it.
@@ -25,6 +25,7 @@ class Inference(Protocol):
     """What slots need from the model that they belong to."""
 
     tangent: Types
+    tracks_kinds: bool
     reading: Hashable  # the function being read
     stale: dict[Hashable, None]  # the functions to read again
     merges: list[tuple["Layout", "Layout"]]  # the one under way, and those that it has led to
@@ -62,6 +63,7 @@ class Constant:
 class Scalar:
     value: Word
     tangent: Word | None = None
+    kind: Word | None = None  # if it may have several, and they are tracked
 
 
 @dataclass(eq=False)
@@ -123,6 +125,8 @@ class Slot:
         if cls := self.inference.class_of(value):
             return cls
         kind: type = type(value)
+        if has_attributes(value):
+            return Constant, id(value)
         if isinstance(value, tuple | slice):
             return kind, len(parts_of(value) or ())
         try:
@@ -165,7 +169,7 @@ class Slot:
             is_kept = False
         elif self.inference.class_of(value):
             is_kept = self.inference.is_fixed(value)
-        elif (parts := parts_of(value)) is not None:
+        elif (parts := parts_of(value)) is not None and not has_attributes(value):
             return self._compound(value, len(parts))
         elif isinstance(value, Local) and self.lifetime is not Lifetime.CALL:
             raise Unsupported(
@@ -195,6 +199,9 @@ class Slot:
         types = types_of(value_of(number))
         if not types <= shape.value.types:
             shape.value.types |= types
+            self.users.outdate()
+        if self.inference.tracks_kinds and not shape.kind and len(kinds_in(shape.value.types)) > 1:
+            shape.kind = Word(self, INT)
             self.users.outdate()
         if isinstance(number, Dual) and number.has_tangent and shape.tangent is None:
             shape.tangent = Word(self, self.inference.tangent)
@@ -238,7 +245,7 @@ class Slot:
 
 def words_of(shape: Shape) -> Iterator[Word]:
     if isinstance(shape, Scalar):
-        yield from filter(None, (shape.value, shape.tangent))
+        yield from filter(None, (shape.value, shape.tangent, shape.kind))
     elif isinstance(shape, Handle):
         yield shape.word
     elif isinstance(shape, Compound):

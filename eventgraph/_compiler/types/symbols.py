@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..._numbers.dual import Tangent
-from ..._numbers.number import Function, Number, choose, holds
+from ..._numbers.number import Function, Number, choose, holds, larger, select
 from ..obstacles import DeadEnd, Unsupported
+from ..prelude.primitives import KINDS, REAL
 from ..runtime import arithmetic
 
 
@@ -65,6 +66,19 @@ def types_of(number: object) -> Types:
     return number.types if isinstance(number, Symbol) else frozenset({type(number)})
 
 
+@functools.cache
+def kinds_in(types: Types) -> frozenset[int]:
+    return frozenset(KINDS[x] for x in types if x in KINDS)
+
+
+def kind_of(number: object) -> Any:
+    """A constant, or a symbol if it is tracked. Otherwise it is a guess: a float, if it may be."""
+    if isinstance(number, Symbol) and number.kind is not None:
+        return number.kind
+    kinds = kinds_in(types_of(number))
+    return REAL if REAL in kinds else max(kinds, default=REAL)
+
+
 class Block:
     """Statements, then an exit: "jump", "branch", "switch", "return" or "fail", with operands."""
 
@@ -97,7 +111,8 @@ class Block:
 class Routine:
     """The code for one model function. Statements are added to ``block``."""
 
-    def __init__(self) -> None:
+    def __init__(self, tracks_kinds: bool = False) -> None:
+        self._tracks_kinds = tracks_kinds
         self.block = Block(frozenset())
         self.blocks = [self.block]
         self.is_numpy = False  # then a result may be infinite or NaN where Python would raise
@@ -128,6 +143,11 @@ class Routine:
     def emit(self, operation: Any, *arguments: Any, types: Types = NOTHING) -> "Symbol":
         symbol = Symbol(self, operation, arguments, types)
         self.block.statements.append(symbol)
+        if self._tracks_kinds and len(kinds := kinds_in(types)) > 1:
+            if operation is choose:
+                symbol.kind = select(arguments[0], *map(kind_of, arguments[1:]))
+            elif operation in _OPERATORS or operation == "cast":
+                symbol.kind = functools.reduce(larger, map(kind_of, arguments), min(kinds))
         return symbol
 
     def cast(self, number: Any, types: Types) -> "Symbol":
@@ -170,7 +190,7 @@ class Symbol(Number):
     ``operation`` is a function of numbers, or a string that names something done to the world.
     """
 
-    __slots__ = ("arguments", "is_checked", "operation", "routine", "types")
+    __slots__ = ("arguments", "is_checked", "kind", "operation", "routine", "types")
     precedence = 1
     __array_ufunc__ = None  # type: ignore[assignment]
 
@@ -181,6 +201,7 @@ class Symbol(Number):
         self.operation = operation
         self.arguments = arguments
         self.types = types
+        self.kind: Any = None  # which of its kinds it has in the run, if that is tracked
         self.is_checked = not routine.is_numpy  # for the errors that Python would raise
 
     def apply(self, function: Function, arguments: tuple[Any, ...]) -> Any:

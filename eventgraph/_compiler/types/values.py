@@ -139,6 +139,11 @@ def parts_of(value: Value) -> tuple[Value, ...] | None:
     return (value.start, value.stop, value.step) if isinstance(value, slice) else None
 
 
+def has_attributes(value: Value) -> bool:
+    """Whether it is a tuple that is more than its items, and so cannot be taken apart."""
+    return isinstance(value, tuple) and bool(getattr(value, "__dict__", None))
+
+
 def with_parts(example: Value, parts: list[Value]) -> Value:
     if isinstance(example, tuple):
         return tuple.__new__(type(example), parts)

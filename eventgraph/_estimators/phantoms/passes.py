@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._compiler.cache import reading_of
+from ..._compiler.reading.model import Reading, read
 from ..._derivatives.lanes import Lane
 from ..._derivatives.rewrite import Extras, rewrite, thinning
 from ..._model.graph import Graph
@@ -149,7 +150,13 @@ def _relevance(job: Job) -> Relevance:
     reading = reading_of(job.graph, job.params, job.stop.predicate)
     if reading.obstacles:
         return Relevance(tuple(job.graph.state))
-    return reading.memo.once(relevance, lambda: relevance(reading))
+
+    def as_rewritten() -> Reading:
+        """A rewrite tracks no kinds."""
+        is_alike = not reading.memory.tracks_kinds
+        return reading if is_alike else read(reading.plan, reading.params, tracks_kinds=False)
+
+    return reading.memo.once(relevance, lambda: relevance(as_rewritten()))
 
 
 def _settings(
