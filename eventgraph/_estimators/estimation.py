@@ -74,14 +74,16 @@ class Estimation:
         self._chosen_for = 0
         self._counts: Counts | None = None  # the runs to make, once the estimators are chosen
 
-    def _choose(self, counts: Counts) -> None:
+    def _choose(self, samples: int, counts: Counts) -> None:
         self._picks, self._chosen_for = {}, max(counts.values())
         for chooser in self._choosers:
             try:
                 self._picks |= chooser.choose(counts)
             except SimulationError:
                 # If only runs that were not asked for fail, phantoms can do without them.
-                if self._method == "fd" or not len(chooser.values) + (chooser.ipa is None):
+                values = chooser.values
+                is_asked_for = len(values) < (samples if values.has_failed else 1)
+                if self._method == "fd" or (chooser.ipa is not None and is_asked_for):
                     raise
                 self._pools_runs = False
                 self._picks |= chooser.unaudited()
@@ -130,7 +132,7 @@ class Estimation:
         """Choose, and say how many runs to make."""
         counts = dict.fromkeys(self._lanes, samples)
         if samples > _CLOSE_ENOUGH * self._chosen_for:
-            self._choose(counts)
+            self._choose(samples, counts)
         while self._pools_runs and self._method != "phantoms":
             wanted = runs_wanted(self._picks, counts, self._choosers[0].seen, len(self._choosers))
             more = {
@@ -141,7 +143,7 @@ class Estimation:
             if not more:
                 break
             counts |= more
-            self._choose(counts)
+            self._choose(samples, counts)
         return counts
 
     def _runs(self, counts: Counts) -> dict[Cell, int]:

@@ -56,11 +56,12 @@ def fanned_out(
     loops = " ".join(f"for {name} in {x}" for name, x in zip(each, sources, strict=True))
     appends = " or ".join(f"_s.{x}.append({name})" for name, x in lists.items())
     first = lists[next(iter(each))]
-    check = f"len(_s.{first}) > {MOST_ITEMS} and _{len(each)}(_s, len(_s.{first}))"
-    fill = wrapped(None, f"any({appends} or {check} {loops})", known, *each.values(), _check_count)
+    clear = wrapped(None, " or ".join(f"_s.{x}.clear()" for x in lists.values()), ())
+    check = functools.partial(_check_count, first, clear)
+    too_many = f"len(_s.{first}) > {MOST_ITEMS} and _{len(each)}(_s)"
+    fill = wrapped(None, f"any({appends} or {too_many} {loops})", known, *each.values(), check)
     test = wrapped(None, call_text("_0", edge.when, "_s", values), known, _or_true(edge.when))
-    clear = " or ".join(f"_s.{x}.clear()" for x in lists.values())
-    step = functools.partial(_step, position, first, wrapped(None, clear, ()))
+    step = functools.partial(_step, position, first, clear)
     passed = "".join(f"{name}, " for name in known)
     when = wrapped(edge.when, f"_0(_1, _2, _s, ({passed}))", known, step, fill, test)
 
@@ -78,8 +79,9 @@ def _or_true(when: Any) -> Any:
     return True if when is None else when
 
 
-def _check_count(s: State, count: int) -> None:
-    if count > s._max_pending:
+def _check_count(items: str, clear: Function, s: State) -> None:
+    if len(getattr(s, items)) > s._max_pending:
+        clear(s)  # or the error would keep them all
         raise SimulationError(_TOO_MANY)
 
 

@@ -11,6 +11,7 @@ from .._model.values import advice, as_float, as_parameter, first_non_number, sh
 from .arrays import Floats, Mask, Parameter
 
 Bounds = Sequence[ArrayLike | None] | range | Sequence[range] | Literal["simplex"]
+_MOST_VALUES = 2**62  # in a range, so that its length stays in 64 bits
 
 SIMPLEX = "simplex"
 FIRST_STEP = 0.1  # of the spans, for a method that has no region to find a scale with
@@ -260,6 +261,8 @@ def _grid(name: str, items: Sequence[object], shape: tuple[int, ...]) -> Grid:
             f"over[{name!r}] must be one range, or one for each of its {np.prod(shape):.0f} "
             f"items, not {items!r:.80}."
         )
+    if any(x[_MOST_VALUES:] for x in ranges):
+        raise ModelError(f"over[{name!r}] is a range of more than 2**62 values. Narrow it.")
     if not all(ranges) or max(map(len, ranges)) < 2:
         raise ModelError(
             f"over[{name!r}] must hold two or more values, not {min(ranges, key=len)!r}. A range "

@@ -6,10 +6,9 @@ from typing import Any
 from .._model.names import Group
 from .._model.views import UnknownLabel
 from .estimates import Derivative, joined, worst
-from .pickling import Portable
 
 
-class LabelledDerivative(Derivative, Portable):
+class LabelledDerivative(Derivative):
     """Each figure is a dict, nested as the parameter is. ``[label]`` is one item's derivative."""
 
     def __init__(self, group: Group, items: Mapping[Hashable, Derivative]) -> None:

@@ -25,6 +25,7 @@ class RunSequence:
         self.job, self.first, self.workers = job, first, workers
         self._make_batch = make_batch
         self._rows = np.empty((0, 0))
+        self.has_failed = False  # in one of the runs that follow those it has
         self._events = math.inf  # in a run, as far as is known before it has any
 
     def __len__(self) -> int:
@@ -46,6 +47,7 @@ class RunSequence:
             is_slight = len(indices) * self._events < _WORTH_SENDING[self.job.backend]
             workers = None if is_slight else self.workers
             done = replicate_until_error(self.job, indices, workers, self._make_batch)
+            self.has_failed = done.error is not None
             if done.error is not None and not done.chunks:
                 raise done.error
             rows = done.rows

@@ -129,12 +129,14 @@ def assert_falls_back(g, reason):
     assert reason in result.backend_reason
 
 
-def test_memory_that_is_refused_leaves_the_run_to_python(monkeypatch):
+def test_an_event_with_too_many_temporaries_leaves_the_run_to_python(monkeypatch):
     def change(s):
         if s.now == 1000:  # after the trial
-            s.total = sum([1.0] * (100_000 + s.total))
+            for _ in range(1000):
+                s.total = sum([1.0] * (1000 + int(s.now)))
 
-    monkeypatch.setattr(heap, "MOST_IN_AN_EVENT", 2**16)  # past which it asks for the impossible
+    for limit in ("MOST_IN_AN_EVENT", "MUCH_IN_AN_EVENT"):
+        monkeypatch.setattr(heap, limit, 2**16)  # past which it asks for the impossible
     assert_falls_back(ticks(change, {"total": 0}), "ran out of memory")
 
 

@@ -46,3 +46,30 @@ def test_warmup(model, tmp_path, capsys):
     assert main(["warmup", model, "--until", "1", "-o", str(tmp_path / "plot.svg")]) == 0
     assert "MSER suggests warmup=0." in capsys.readouterr().out
     assert "<svg" in (tmp_path / "plot.svg").read_text()
+
+
+def write_logs(folder, declarations):
+    (folder / "model.py").write_text(MODEL + declarations)
+    flags = ["--until", "1", "--replications", "1", "--logs", str(folder / "out")]
+    assert main(["run", str(folder / "model.py"), *flags]) == 0
+
+
+def test_a_logs_name_is_never_a_path(tmp_path):
+    names = ["../up", "a/b", "a_b", "x" * 300]
+    write_logs(tmp_path, "\n".join(f"g.log({x!r}, at='run', n={i})" for i, x in enumerate(names)))
+    files = {x.relative_to(tmp_path).as_posix(): x.read_text() for x in tmp_path.rglob("*.csv")}
+    del files["out/starts.csv"]
+    assert {name: text.strip()[-1] for name, text in files.items()} == {
+        "out/.._up.csv": "0",
+        "out/a_b-2.csv": "1",
+        "out/a_b.csv": "2",
+        f"out/{'x' * 240}.csv": "3",
+    }
+
+
+def test_text_is_never_a_formula_and_numbers_stay_numbers(tmp_path):
+    write_logs(tmp_path, "g.log('l', at='run', **{'=a': '=1+1', 'b': '-2', 'c': -2, 'd': '@x'})")
+    assert (tmp_path / "out/l.csv").read_text().splitlines() == [
+        "replication,time,'=a,b,c,d",
+        "0,0.0,'=1+1,'-2,-2,'@x",
+    ]

@@ -79,8 +79,9 @@ def test_gradients_do_not_depend_on_workers(workers, backend, method):
 
 @pytest.mark.parametrize("backend", ["python", "compiled"])
 def test_a_failure_in_a_worker_keeps_its_message(workers, backend):
-    with pytest.raises(eg.SimulationError, match=r"At time 0, .*'run'.*exponential"):
-        eg.simulate(draws(), params={"a": -1.0}, workers=workers, backend=backend)
+    with pytest.raises(eg.SimulationError, match=r"At time 0, .*'run'.*exponential") as caught:
+        eg.simulate(draws(), params={"a": -1.0}, workers=workers, backend=backend, seed=7)
+    assert (caught.value.seed, caught.value.params["a"], caught.value.finished) == (7, -1.0, None)
 
 
 def test_an_exception_that_cannot_be_unpickled_keeps_its_message(workers):
@@ -157,11 +158,15 @@ def test_a_cluster_survives_a_worker_that_dies(client, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*own copies")
-def test_a_process_that_dies_is_explained(tmp_path):
-    fatal = eg.simulate(draws(), seed=1)["x"].samples[5]
-    with pytest.raises(eg.SimulationError, match="worker process died"):
-        eg.simulate(dying_once(str(tmp_path / "died"), fatal), workers=2, seed=1, backend="python")
-    assert eg.simulate(draws(), workers=2).replications == 10
+def test_a_death_is_explained_and_keeps_the_finished_work(workers, tmp_path, monkeypatch):
+    if workers != 2:
+        monkeypatch.setattr(workers.cluster.scheduler, "allowed_failures", 0)
+    expected = eg.simulate(draws(), seed=1)["x"].samples
+    g, plans = dying_once(str(tmp_path / "died"), expected[5]), {"safe": {"a": 4.0}, "fatal": {}}
+    with pytest.raises(eg.SimulationError, match="worker process died") as caught:
+        eg.scenarios(g, plans, workers=workers, seed=1, backend="python")
+    assert caught.value.finished["safe"]["x"].samples == pytest.approx(2 * expected)
+    assert eg.simulate(draws(), workers=workers).replications == 10
 
 
 def test_a_cluster_is_freed_when_a_job_is_abandoned(client, monkeypatch):

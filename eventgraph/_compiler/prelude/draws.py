@@ -30,6 +30,7 @@ def by_name(
 def broadcast(draw: Draw, given: tuple[Nest, ...], size: Any) -> Any:
     """``draw`` takes a number from each of those given."""
     shape = np.broadcast_shapes(*each_of(_shape, given)) if size is None else lengths_given(size)
+    arrays.check_room(size_of(shape))
     readers = each_of(lambda x: _reader(x, shape), given)
     return shaped([draw(*_read(readers, i)) for i in range(size_of(shape))], shape)
 

@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..._model.draws import arrays
 from ..._numbers.number import select
 from ..._numbers.straight_line import straight_line
 from ..runtime import hashing
@@ -36,6 +37,14 @@ from .primitives import (
 Key = Callable[[Any], Any] | None
 
 MAX_ARGUMENTS = 8  # that `*` can pass from a list, since each number of them has its own code
+
+
+@stands_for(arrays.check_room)
+def check_room(count: int) -> None:
+    if count > arrays.MANY:
+        line = RingBuffer()
+        line._push(0.0)
+        line._grow(count)
 
 
 def checked_index(index: int, length: int) -> int:
@@ -212,6 +221,8 @@ class Stored(RingBuffer, Sequence):
     """A sequence whose items are those of its line."""
 
     def __init__(self, iterable: Iterable[Any] = (), /) -> None:
+        if isinstance(iterable, range):
+            check_room(len(iterable))
         for item in iterable:
             self._push(item)
 
@@ -346,6 +357,7 @@ class List(Changeable, imitates=list):
     def __mul__(self, count: Any) -> Any:
         if not _is_count(count):
             return NotImplemented
+        check_room(operator.index(count) * self._length())
         return [item for _ in range(count) for item in self]
 
     __rmul__ = __mul__

@@ -19,6 +19,7 @@ from .arguments import is_scalar
 Method = TypeVar("Method", bound=Callable[..., Any])
 # For each draw that takes arrays, the one that takes numbers.
 BROADCASTING: dict[Callable[..., Any], Callable[..., Any]] = {}
+MANY = 2**27  # items, which take a gigabyte
 
 
 def broadcasting(draw: Method) -> Method:
@@ -54,7 +55,14 @@ def broadcasting(draw: Method) -> Method:
 
 def count_of(size: Any) -> Any:
     count = math.prod(size) if isinstance(size, (tuple, list)) else size
+    check_room(operator.index(count))
     return operator.index(count)
+
+
+def check_room(count: int) -> None:
+    """Ask for the memory at once, so that too much is refused before any has been filled."""
+    if count > MANY:
+        np.empty(count)
 
 
 def array_of(values: Any) -> Any:

@@ -56,6 +56,9 @@ from .shapes import (
     with_length_found,
 )
 
+# Ctrl-C waits for a loop over an array to end, and a stretched one need not fit in memory.
+MOST_STRETCHED = 2**31
+
 _VIEW_OR_COPY = "it is not known whether NumPy would reshape an array or copy it; use .copy() first"
 
 
@@ -218,6 +221,8 @@ def _broadcast_to(array: Nest, shape: Any) -> Any:
     a, new = _atleast_1d(array), lengths_given(shape)
     if np.ndim(array) > len(new) or not stretches_to(a.shape, new):
         raise ValueError
+    if size_of(new) > MOST_STRETCHED:
+        give_up("np.broadcast_to was asked for billions of items")
     view = a._view(a._start, new, padded(aligned(a._strides, a.shape), len(new), 0))
     return view._read_only() if new else view
 
