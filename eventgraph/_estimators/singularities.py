@@ -10,6 +10,7 @@ from .._model.stopping import RUNNING
 from .._numbers.notes import SINGULARITY
 from .._numbers.watching import Sites, watcher
 from .._python.world import World
+from .._running.failures import locate
 from .._running.replications import Replicated
 from .._running.series import Floats, RunSequence
 
@@ -45,7 +46,8 @@ def check_finite(runs: RunSequence | Replicated, values: Floats, slopes: Floats)
     assert job.graph.derivation is not None
     measure, accumulator = list(job.graph.derivation.accumulators.items())[m]
     world = job.world()
-    world.restart(job.key, runs.first + run if isinstance(runs, RunSequence) else runs.indices[run])
+    replication = runs.first + int(run) if isinstance(runs, RunSequence) else runs.indices[run]
+    world.restart(job.key, replication)
     detective = _Detective(world)
     token = watcher.set(detective)
     try:
@@ -55,7 +57,8 @@ def check_finite(runs: RunSequence | Replicated, values: Floats, slopes: Floats)
                 break
     finally:
         watcher.reset(token)
-    raise SimulationError(
+    error = SimulationError(
         f"The derivative of {measure!r} by {job.graph.derivation.labels[lane]} is not finite."
         f"{detective.culprit} Keep the argument away from that point, or use method='fd'."
     )
+    raise locate(error, job, replication)

@@ -94,11 +94,14 @@ def _after(first: Chunk, job: Job, rest: range, workers: Any) -> Replicated:
 
 
 def _summarise_or_raise(done: Replicated) -> Result:
-    if done.error is None:
-        return summarise(done)
+    if (error := done.error) is None:
+        try:
+            return summarise(done)
+        except SimulationError as found:  # as for a NaN, which shows only in a run's results
+            error, done = found, done.before(found.replication or 0)
     with contextlib.suppress(SimulationError):  # the first error is the one to report
-        done.error.finished = summarise(done) if done.chunks else None
-    raise done.error
+        error.finished = summarise(done) if done.chunks else None
+    raise error
 
 
 def observed_apart(

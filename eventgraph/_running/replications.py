@@ -65,6 +65,15 @@ class Replicated:
         """Which replication each row is. Ctrl-C can leave gaps."""
         return [chunk.first + i for chunk in self.chunks for i in range(len(chunk.rows))]
 
+    def before(self, replication: int) -> "Replicated":
+        """As if it had been cut short there. Any findings are records, one for each row."""
+        chunks = []
+        for x in self.chunks:
+            if (count := replication - x.first) > 0:
+                findings = x.findings and x.findings[:count]
+                chunks.append(replace(x, rows=x.rows[:count], findings=findings))
+        return replace(self, chunks=chunks, is_interrupted=True)
+
 
 def replicate(
     job: Job, indices: range, workers: Any, make_batch: MakeBatch = plain_batch

@@ -57,6 +57,14 @@ def test_simulate_keeps_the_replications_before_the_one_that_failed(backend):
     assert error.finished["u"].samples.tolist() == UNIFORMS[: error.replication].tolist()
 
 
+def test_a_nan_keeps_the_replications_before_it():
+    g = fragile()
+    g.final("odd", lambda s: np.nan if s.u > 0.97 else 0.0)
+    with pytest.raises(eg.SimulationError, match="'odd' is NaN") as caught:
+        eg.simulate(g, seed=SEED, replications=200)
+    assert caught.value.replication == caught.value.finished.replications == first_above(0.97)
+
+
 def test_precision_keeps_every_round():
     error = failure_of(eg.simulate, params={"limit": 0.97}, replications=2, precision=1e-3)
     assert error.finished["u"].samples.tolist() == UNIFORMS[: first_above(0.97)].tolist()
