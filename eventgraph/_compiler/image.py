@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from .._numbers.dual import Dual
 from .addresses import Addresses
+from .obstacles import Uncompilable
 from .reading.model import Reading
 from .runtime import heap
 from .types.memory import Adopted, identity
 from .types.slots import Compound, Handle, Scalar, Slot, Word
-from .types.symbols import machine_type
+from .types.symbols import kind_of, machine_type
 from .types.values import parts_of
 
 
@@ -57,7 +58,10 @@ class Image:
                 line = self._memory.adopted[id(self._vectors[name])].attributes["_data"]
                 self._put_items(words, self._memory.adopted[id(line)], np.ravel(params[name]))
             else:
-                self._put(words, slot, params[name], 0)
+                try:
+                    self._put(words, slot, params[name], 0)
+                except OverflowError:
+                    raise Uncompilable(f"the parameter {name!r} is 2**63 or more") from None
         return words
 
     def _put_object(self, adopted: Adopted, start: int) -> None:
@@ -101,6 +105,8 @@ class Image:
             self._put_number(
                 words, shape.value, value.value if isinstance(value, Dual) else value, base
             )
+            if shape.kind:
+                words[base + shape.kind.offset] = kind_of(value if example is None else example)
             if isinstance(value, Dual) and shape.tangent:
                 self._put_number(words, shape.tangent, value.tangent, base)
         elif isinstance(shape, Handle):

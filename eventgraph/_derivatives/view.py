@@ -41,7 +41,10 @@ def view_class(
         "__init__": initialise,
         "now": property(now),
         "random": property(attrgetter("_random")),
-        **{name: property(_reader(name)) for name in ("_tally", "_warmup", "_pending")},
+        **{
+            name: property(_reader(name))
+            for name in ("_tally", "_warmup", "_pending", "_max_pending")
+        },
         **{name: property(_reader(name)) for name in params},
         **{name: _table(name, room) for name, x in params.items() if room and has_floats(x)},
         **{name: _seed(variable) for name, variable in seeding.seeds.items()},

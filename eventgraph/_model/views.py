@@ -33,6 +33,7 @@ class Scope:
         members |= properties(self.members)
         members["now"] = property(lambda view: view._s.now)
         members["_warmup"] = property(lambda view: view._s._warmup)
+        members["_max_pending"] = property(lambda view: view._s._max_pending)
         members["random"] = property(lambda view: view._s.random._within(self.name))
         return type("State", (_PartView,), {"__slots__": (), "_scope": self, **members})
 

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import reprlib
-from collections.abc import Mapping, Sized
+from collections.abc import Collection, Mapping, Sized
 from itertools import islice
 from typing import Any
 
@@ -57,7 +57,7 @@ class World:
         for name, value in fresh_copy(self.plan.graph.state).items():
             setattr(self.s, name, value)
         self.s._random, self.s._tally, self.s._view = QuickRandom(self.streams), self.tally, None
-        self.s._random._state = self.s
+        self.s._random._state, self.s._max_pending = self.s, self.stop.max_pending
         self.set_period(self.stop.warmup, self.stop.horizon)
 
     def set_period(self, warmup: float, horizon: float) -> None:
@@ -271,12 +271,18 @@ class World:
         value = self.plan.probes[measure].value.function(s)
         return float(value) if isinstance(value, _PLAIN) else _as_measure(value)
 
-    def report(self, row: list[float], start: int) -> bool:
-        """Write the clock, the events fired, the measures, tallies and gauges; or fail."""
+    def report(self, row: list[float], start: int, left_out: Collection[int] = ()) -> bool:
+        """Write the clock, the events fired, the measures, tallies and gauges; or fail.
+
+        The measures whose indices are ``left_out`` are NaN.
+        """
         values = [self.now, self.fired]
         try:
             with self.streams.borrowed():  # so that looking at a measure does not change it
                 for probe in self.plan.probes:
+                    if probe.index in left_out:
+                        values += [math.nan] * len(probe.measure.names)
+                        continue
                     self.doing, self.streams.current = probe.value, probe.stream
                     kind, function = probe.measure.kind, probe.value.function
                     value = value_of(measured(kind, probe.index, function, self.s))
@@ -290,6 +296,8 @@ class World:
         return True
 
     def _fail(self, cause: Exception) -> None:
+        if isinstance(cause, MemoryError):
+            return self._run_out_of_memory()
         is_ours = isinstance(cause, SimulationError)
         problem = str(cause) if is_ours else explain(cause, self.plan.graph.state, self.params)
         event = self.plan.vertices[self.firing[3]].event
@@ -308,6 +316,17 @@ class World:
             f"At time {self.now:g}, in {where}: {problem}" + (listed and f"\nValues: {listed}")
         )
         self.error.__cause__ = cause
+
+    def _run_out_of_memory(self) -> None:
+        """Let go of the state first, or there might be no room for the message."""
+        for name in self.plan.graph.state:
+            setattr(self.s, name, None)
+        self.events.at_once.clear()
+        self.events.later.clear()
+        self.error = SimulationError(
+            f"At time {self.now:g}, in {self.doing.where}: {stopping.OUT_OF_MEMORY}"
+        )
+        self.error.__cause__ = MemoryError()  # the real one's traceback holds the variables
 
     def failure(self) -> SimulationError:
         """The error to raise when the status is neither running nor ended."""

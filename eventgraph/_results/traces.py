@@ -9,6 +9,7 @@ from .._extras import require
 from .._printing import printable
 from . import plots
 from .json_values import plain
+from .pickling import Portable
 from .tables import Table, Tabular
 
 _SHOWN_AT_EACH_END = 10
@@ -28,7 +29,7 @@ class Occurrence:
         return printable(f"Occurrence({fields})")
 
 
-class Trace(Tabular, list[Occurrence]):
+class Trace(Tabular, Portable, list[Occurrence]):
     """The events of one replication, in the order that they fired. ``end`` is its last time."""
 
     def __init__(self, name: str = "", warmup: float = 0.0) -> None:

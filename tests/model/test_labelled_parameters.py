@@ -64,10 +64,31 @@ def test_a_series_reads_by_label_and_is_otherwise_its_values(backend):
         position=lambda s: s.named[1] + s.named["a"] + s.price.iloc[0] + s.plain[1],
         drawn=lambda s: s.random.choice(2, p=s.named) >= 0,
     )
-    assert list(values(g, backend=backend).values()) == [40, 125, 20, 1]
+    with pytest.warns(eg.ModelWarning, match="'price' is a Series with the label 1"):
+        assert list(values(g, backend=backend).values()) == [40, 125, 20, 1]
+        assert values(g, params={"price": [1, 2, 4]}, backend=backend)["label"] == 5
     assert isinstance(g.params["plain"], np.ndarray)
-    assert values(g, params={"price": [1, 2, 4]}, backend=backend)["label"] == 5
-    assert values(g, params={"price": pd.Series({3: 0.0})}, backend=backend)["label"] == 10
+    with pytest.warns(eg.ModelWarning) as said:
+        assert values(g, params={"price": pd.Series({3: 0.0})}, backend=backend)["label"] == 10
+    assert "lacks 2 of its labels" in str(said[0].message)
+
+
+@pytest.mark.parametrize("index", [[7, 5], ["a", "b"]])
+def test_a_series_and_its_derivative_are_also_read_by_position(index):
+    g = measuring({"v": pd.Series([1.0, 3.0], index)}, {}, y=lambda s: 10 * s.v[0] + s.v[1])
+    result = eg.gradient(g, replications=3, seed=1)
+    mean, samples = result["y", "v"].mean, result["y", "v"].samples
+    assert mean[0] == mean[index[0]] == mean[-2] == 10
+    assert (2 * mean).tolist() == [20, 2] and mean.sum() == 11 and mean[1:].tolist() == [1]
+    assert samples[:, 1].tolist() == samples[index[1]].tolist() == [1, 1, 1]
+    assert result.params["v"][1] == 3 and mean == dict(zip(index, [10, 1], strict=True))
+
+
+def test_one_item_of_a_vector_can_be_given():
+    g = measuring({"v": [1, 2], "m": np.eye(2)}, {}, y=lambda s: 10 * s.v[0] + s.v[1] + s.m[0, 1])
+    assert values(g, params={"v[1]": 0.5, "v": [3, 4], "m[0, 1]": 100})["y"] == 130.5
+    with pytest.raises(eg.ModelError, match=r"no 'v\[2\]'. 'v' has 2 items"):
+        values(g, params={"v[2]": 1})
 
 
 def test_numpy_takes_a_labelled_series_with_its_derivatives():

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..obstacles import Uncompilable
+from ..._locks import COMPILING
 from .builder import POOL_FAILED, POOL_WORDS
 from .c_functions import address_of
+from .interruptions import Interruptible
 from .machine_code import loaded
 from .translator import Translator
 from .types import fields
@@ -52,21 +53,24 @@ class Library:
         name = f"{lanes} {len(alike)} {[*names]} {source} {translator.linked_text()}"
         if not all(_is_ours(x) or x in links for x in translator.functions):
             name += text()
-        self._engine = loaded(name, text)
-        find = self._engine.get_function_address
-        self.addresses = {entry: find(symbol) for entry, symbol in symbols.items()}
+        with COMPILING:
+            self._engine = loaded(name, text)
+            find = self._engine.get_function_address
+            self.addresses = {entry: find(symbol) for entry, symbol in symbols.items()}
+            guarded = {entry: find(f"{symbol}.guarded") for entry, symbol in symbols.items()}
         self._functions = {}
         for entry in entries:
             kinds, result = translator.signature(entry)
             prototype = ctypes.CFUNCTYPE(
                 _c_type(result), ctypes.c_void_p, *map(_c_type, kinds.values())
             )
-            self._functions[entry] = prototype(find(f"{symbols[entry]}.guarded"))
+            self._functions[entry] = prototype(guarded[entry])
 
     def call(self, pool: "Arena", entry: Any, *arguments: Any) -> Any:
-        result = self._functions[entry](pool.address, *map(pool.to_c, arguments))
+        with pool.interruptible:
+            result = self._functions[entry](pool.address, *map(pool.to_c, arguments))
         if pool.words[POOL_FAILED]:
-            raise Uncompilable("compiled code ran out of memory")
+            raise MemoryError
         return result
 
 
@@ -76,6 +80,7 @@ class Arena:
     def __init__(self) -> None:
         self.words = np.zeros(POOL_WORDS, np.int64)
         self.address = self.words.ctypes.data
+        self.interruptible = Interruptible(self.words)
         self._kept: list[Any] = []
         weakref.finalize(self, _release, self.words).atexit = False
 

@@ -13,10 +13,9 @@ from ..types.symbols import (
     Symbol,
 )
 from .arithmetic import Arithmetic, variates_in
+from .loops import interruptible_blocks
 from .operands import kernel_type
 from .storage import Storage
-
-MAX_PASSES = 2**31  # of loops, in one call: some seconds, in which Ctrl-C is not heard
 
 
 class Lowering(Arithmetic, Storage):
@@ -30,12 +29,13 @@ class Lowering(Arithmetic, Storage):
 
     def write_body(self, arguments: dict[str, Value]) -> None:
         self._world, self._records = arguments["w"], arguments
-        self._passes = self.variable(int)
-        self.store(self._passes, constant(MAX_PASSES))
+        interruptible = interruptible_blocks(self._routine)
         self._labels = {block: self.name("block") for block in self._routine.reachable()}
         self.jump(self._labels[self._routine.blocks[0]])
         for block, label in self._labels.items():
             self.start(label)
+            if block in interruptible:
+                self.allow_interruption()
             for symbol in block.statements:
                 self._values[symbol] = self._statement_value(symbol)
             self._exit(*block.exit)
@@ -116,10 +116,8 @@ class Lowering(Arithmetic, Storage):
         tangent = self._of(slope)
         self._either(self._get("noting"), note, lambda: None)
 
+    def _do_pass(self, _: Symbol) -> None:
+        """It only marks a loop, for ``loops.py``."""
+
     def _do_require(self, _: Symbol, condition: Symbol) -> None:
         self._require(self._of(condition))
-
-    def _do_pass(self, _: Symbol) -> None:
-        left = self.arithmetic("Sub", self.load(self._passes), constant(1))
-        self.store(self._passes, left)
-        self._require(self.compare("NotEq", left, constant(0)))

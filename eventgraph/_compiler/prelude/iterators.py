@@ -3,7 +3,6 @@
 import copy
 import itertools
 import operator
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self
 
@@ -12,6 +11,7 @@ from .primitives import (
     each_of,
     holds_instances_of,
     is_known,
+    may_go_on,
     refuse,
     stands_for,
 )
@@ -193,6 +193,7 @@ def _places(count: int, size: int, allows: Callable[[list[int], int], bool]) -> 
     places: list[int] = []
     new = 0
     while True:
+        may_go_on()
         if len(places) == size:
             yield places
         if len(places) < size and new < count:
@@ -247,6 +248,7 @@ def _cycled(items: Iterator[Any]) -> Iterator[Any]:
         saved.append(item)
         yield item
     while saved:
+        may_go_on()
         yield from saved
 
 
@@ -286,8 +288,7 @@ class Cycle(StandIn, imitates=itertools.cycle, is_default=False):
 
 def _parts_of(real: Any) -> tuple[Iterator[Any], list[Any], bool]:
     """What is left of a cycle's round, the items that it has saved, and whether that is all."""
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        _, (rest,), (saved, is_all_saved) = real.__reduce__()
+    _, (rest,), (saved, is_all_saved) = real.__reduce__()
     return rest, saved, is_all_saved
 
 

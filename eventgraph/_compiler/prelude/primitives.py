@@ -14,6 +14,11 @@ from ..obstacles import Kind, Unsupported
 
 T = TypeVar("T")
 
+# The kinds of number that CPython's own sums tell apart. Arithmetic on two gives the later kind.
+WHOLE, REAL, NUMPY = range(3)
+KINDS: dict[type, int] = {bool: WHOLE, int: WHOLE, float: REAL}
+KINDS |= dict.fromkeys((np.bool_, np.int64, np.float64), NUMPY)
+
 _STAND_INS: dict[Hashable, tuple[object, Any]] = {}
 _CLASSES: dict[type, Callable[[Any], type | None]] = {}
 
@@ -189,6 +194,11 @@ def types_of(value: object) -> tuple[type, ...]:
     return (type(value),)
 
 
+def kind_of(number: object) -> int:
+    """``WHOLE``, ``REAL`` or ``NUMPY``. Unlike ``types_of``, it is the one that the run has."""
+    return KINDS[type(number)]
+
+
 def types_in(line: Any) -> tuple[type, ...]:
     """Those that its items may have, even while it is empty."""
     return tuple({type(item) for item in line._items})
@@ -211,6 +221,10 @@ def with_types(number: Any, types: tuple[type, ...]) -> Any:
 
 def caution(message: str) -> None:
     """Have the user warned, before any run, if the model can come here."""
+
+
+def may_go_on() -> None:
+    """Marks a loop that may make more passes than any line in memory has items."""
 
 
 def give_up(reason: str) -> NoReturn:

@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..._model.draws import arrays
 from ..._numbers.number import select
 from ..._numbers.straight_line import straight_line
 from ..runtime import hashing
@@ -27,6 +28,7 @@ from .primitives import (
     is_short_tuple,
     item_of,
     length_of,
+    may_go_on,
     record_of,
     same,
     stands_for,
@@ -35,6 +37,14 @@ from .primitives import (
 Key = Callable[[Any], Any] | None
 
 MAX_ARGUMENTS = 8  # that `*` can pass from a list, since each number of them has its own code
+
+
+@stands_for(arrays.check_room)
+def check_room(count: int) -> None:
+    if count > arrays.MANY:
+        line = RingBuffer()
+        line._push(0.0)
+        line._grow(count)
 
 
 def checked_index(index: int, length: int) -> int:
@@ -211,6 +221,8 @@ class Stored(RingBuffer, Sequence):
     """A sequence whose items are those of its line."""
 
     def __init__(self, iterable: Iterable[Any] = (), /) -> None:
+        if isinstance(iterable, range):
+            check_room(len(iterable))
         for item in iterable:
             self._push(item)
 
@@ -345,6 +357,7 @@ class List(Changeable, imitates=list):
     def __mul__(self, count: Any) -> Any:
         if not _is_count(count):
             return NotImplemented
+        check_room(operator.index(count) * self._length())
         return [item for _ in range(count) for item in self]
 
     __rmul__ = __mul__
@@ -404,8 +417,8 @@ def stably_sorted(source: Any, precedes: Callable[[int, int], Any]) -> Any:
     while width < count:
         for start in range(0, count, 2 * width):
             middle, end = min(start + width, count), min(start + 2 * width, count)
-            left, right = start, middle
-            for place in range(start, end):
+            place, left, right = start, start, middle
+            while place < end:
                 if left == middle or (
                     right < end and precedes(source._get(right), source._get(left))
                 ):
@@ -414,6 +427,7 @@ def stably_sorted(source: Any, precedes: Callable[[int, int], Any]) -> Any:
                 else:
                     target._set(place, source._get(left))
                     left += 1
+                place += 1
         source, target, width = target, source, 2 * width
     return source
 
@@ -546,6 +560,7 @@ def _counted(number: int, stop: int, step: int) -> Iterator[int]:
     while True:
         if number >= stop if step > 0 else number <= stop:
             return
+        may_go_on()
         number, current = number + step, number
         yield current
 

@@ -45,7 +45,15 @@ from .effects import escape, name_of, unseen_call
 from .frames import Exit
 from .interpreter import Interpreter, Request, intrinsic
 from .objects import construct, field_names
-from .protocols import as_number, is_plain, member_of, natively, receiver, special_method
+from .protocols import (
+    as_number,
+    is_plain,
+    is_users_function,
+    member_of,
+    natively,
+    receiver,
+    special_method,
+)
 
 # Given constants, these packages' functions give the same result every time, and do nothing else.
 _PURE_PACKAGES = ("math", "_operator", "cmath")
@@ -53,6 +61,7 @@ _PURE_BUILTINS = (
     *(ascii, bin, chr, divmod, format, frozenset, hex, issubclass, max, min, ord, pow, range),
     *(repr, str, sum, tuple, np.dtype, np.result_type, np.issubdtype, np.can_cast),
 )
+_LONGEST_FOLDED = 10_000_000  # items of a range, which Python goes through in under a second
 
 
 @intrinsic(Request.CALL, inspects=0)
@@ -73,7 +82,7 @@ def _call(reader: Interpreter, function: Any, /, *arguments: Value, **keywords: 
         return read(reader, _closure_in_prelude(function), arguments, keywords)
     if _is_pure(function):
         given = (*arguments, *keywords.values())
-        if all(map(is_plain, given)):
+        if all(map(is_plain, given)) and not _would_take_long(function, given):
             if is_plain(result := natively(reader, function, *arguments, **keywords)):
                 return result
             if type(result) is list and all(map(is_plain, result)):  # as `split` gives
@@ -100,6 +109,12 @@ def _is_pure(function: Any) -> bool:
     if isinstance(function, enum.EnumType) or any(function is x for x in _PURE_BUILTINS):
         return True
     return isinstance(function, BuiltinFunctionType) and package_of(function) in _PURE_PACKAGES
+
+
+def _would_take_long(function: Any, given: tuple[Value, ...]) -> bool:
+    """Python does not hear Ctrl-C in ``sum(range(10**12))``, and a run may never get there."""
+    is_long = any(isinstance(x, range) and x[_LONGEST_FOLDED:] for x in given)
+    return is_long and primitives.stand_in_for(function) is not None
 
 
 def _is_plain_either_way(value: Value) -> bool:
@@ -218,7 +233,8 @@ def _call_class(
 def _call_object(
     reader: Interpreter, function: Any, arguments: tuple[Value, ...], keywords: dict[str, Value]
 ) -> Value:
-    if isinstance(function, functools.partial):
+    if isinstance(function, functools.partial) and not is_users_function(type(function).__call__):
+        reader.memory.guards.read(guards.contents, function.keywords)
         keywords = function.keywords | keywords
         return reader.call(function.func, *function.args, *arguments, **keywords)
     if isinstance(function, operator.attrgetter | operator.itemgetter | operator.methodcaller):
@@ -230,7 +246,8 @@ def _call_object(
         function.excluded or function.signature or function.cache
     ):
         pyfunc = reader.memory.guards.read(getattr, function, "pyfunc")
-        otypes = function.otypes and tuple(np.dtype(code).type for code in function.otypes)
+        codes = reader.memory.guards.read(getattr, function, "otypes")
+        otypes = codes and tuple(np.dtype(code).type for code in codes)
         return reader.call(reader.call(np.vectorize, pyfunc, otypes), *arguments, **keywords)
     if isinstance(function, MethodDescriptorType | WrapperDescriptorType) and arguments:
         method = reader.call(getattr, arguments[0], function.__name__)
@@ -313,6 +330,11 @@ def _imported(
 @intrinsic(primitives.caution)
 def _caution(reader: Interpreter, message: str) -> None:
     reader.findings.cautions.add(message)
+
+
+@intrinsic(primitives.may_go_on)
+def _may_go_on(reader: Interpreter) -> None:
+    reader.routine.emit("pass")
 
 
 @intrinsic(primitives.give_up)

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from ..._bytecode.opcodes import IS_KNOWN_VERSION
+from ..._model.memo import Memo
 from ..._model.plan import Link, Plan, Probe, Step, Vertex, fresh_copy, name_key
 from ..._model.tallies import measured
 from ..._numbers.dual import value_of
@@ -65,10 +66,11 @@ class Reading:
         params: Mapping[str, object],
         first_state: dict[str, object],
         tables: frozenset[Hashable],
+        tracks_kinds: bool | None,
     ) -> None:
         derivation = plan.graph.derivation
         self.plan, self.params = plan, params
-        self.memory = Memory(derivation.tangent_size if derivation else 1, tables)
+        self.memory = Memory(derivation.tangent_size if derivation else 1, tables, tracks_kinds)
         self.state = SymbolicState(plan.graph.members)
         self.tasks: dict[Hashable, Task] = {}
         self.first_state = first_state
@@ -77,6 +79,7 @@ class Reading:
         )
         self.is_complete = IS_KNOWN_VERSION  # or else it may have missed anything
         self.program: object = None  # once it has been compiled
+        self.memo = Memo()  # for whatever else is worked out from it
         self._obstacles: list[Obstacle] = []
         if not IS_KNOWN_VERSION:
             problem = "runs on a version of Python whose bytecode the compiler does not know"
@@ -288,14 +291,18 @@ class Reading:
         self.is_complete = False
 
 
-def read(plan: Plan, params: Mapping[str, object]) -> Reading:
+def read(plan: Plan, params: Mapping[str, object], tracks_kinds: bool | None = None) -> Reading:
+    """By default the kinds of numbers are tracked if that is needed, but never beside tangents."""
+    tracks_kinds = False if plan.graph.derivation else tracks_kinds
     tables: frozenset[Hashable] = frozenset()
     first_state = fresh_copy(plan.graph.state)  # once, since `tables` has its dicts' ids
     while True:
         try:
-            return Reading(plan, params, first_state, tables)
+            return Reading(plan, params, first_state, tables, tracks_kinds)
         except NotRecords as found:
             tables |= found.makers
+        except numbers.KindsNeeded:
+            tracks_kinds = True
 
 
 def _rules() -> tuple[object, ...]:

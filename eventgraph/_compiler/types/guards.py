@@ -2,9 +2,18 @@
 
 import builtins
 import operator
+import sys
 from collections import deque
 from collections.abc import Callable, Hashable
-from types import CellType, FunctionType, MemberDescriptorType
+from types import (
+    BuiltinMethodType,
+    CellType,
+    FunctionType,
+    GenericAlias,
+    MemberDescriptorType,
+    MethodType,
+    UnionType,
+)
 from typing import Any
 
 import numpy as np
@@ -31,6 +40,10 @@ class Guards:
         for inner in objects_in(value):
             self.read(contents, inner)
 
+    def size(self) -> int:
+        """About how many bytes of data they watch."""
+        return sum(_size_of(value) for _, _, value in self._seen.values())
+
     def hold(self) -> bool:
         return all(_is_same(probe(*given), value) for probe, given, value in self._seen.values())
 
@@ -38,12 +51,29 @@ class Guards:
 _ATOMS = (int, float, str, bytes, type(None))
 
 
+def _size_of(snapshot: Any) -> int:
+    inner = sum(map(_size_of, snapshot)) if type(snapshot) is tuple else 0
+    return inner + (sys.getsizeof(snapshot) if type(snapshot) in (tuple, *_ATOMS) else 0)
+
+
 def _is_same(a: Any, b: Any) -> bool:
     if a is b or type(a) is not type(b):
         return a is b
+    if isinstance(a, MethodType | BuiltinMethodType | range | frozenset | GenericAlias | UnionType):
+        return bool(a == b)  # these are made afresh whenever they are asked for
     if type(a) is tuple:
         return len(a) == len(b) and (all(map(operator.is_, a, b)) or all(map(_is_same, a, b)))
     return repr(a) == repr(b) if type(a) is float else isinstance(a, _ATOMS) and a == b
+
+
+def outcome(function: Callable[..., Any], names: tuple[str, ...], *given: Any) -> object:
+    """Of a call, whose last arguments have these names."""
+    count = len(given) - len(names)
+    try:
+        result = function(*given[:count], **dict(zip(names, given[count:], strict=True)))
+    except Exception as error:
+        return type(error)
+    return tuple(result) if type(result) is list else result
 
 
 def global_value(function: FunctionType, name: str) -> object:
