@@ -25,8 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # for what a model itself prints
     args = parser().parse_args(argv)
     try:
-        with warnings.catch_warnings(), _stdout_to_stderr(args.json):
-            warnings.showwarning = _show_warning
+        with _plain_warnings(), _stdout_to_stderr(args.json):
             answer = args.command(args)
     except EventGraphError as error:
         _show_error(error)
@@ -36,6 +35,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _INTERRUPTED
     _write(json.dumps(answer.data, indent=2, allow_nan=False) if args.json else answer.text)
     return _INTERRUPTED if answer.is_interrupted else 0
+
+
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
+    usual, warnings.showwarning = warnings.showwarning, _show_warning
+    try:
+        yield
+    finally:
+        warnings.showwarning = usual
 
 
 @contextlib.contextmanager

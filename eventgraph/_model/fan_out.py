@@ -24,9 +24,11 @@ _LIKELY_MOST = 1000
 # Items at one firing, unless max_pending is more. They are all listed before any is scheduled, and
 # so many take Python about a second and 200 MB.
 MOST_ITEMS = 5_000_000
+# With `when`, only a few of them may be scheduled, so the limit is what memory could hardly hold.
+MOST_FILTERED = 200_000_000
 _TOO_MANY = (
-    f"`each` has more than {MOST_ITEMS:,} items, and more than max_pending. Give it fewer, or "
-    "raise max_pending."
+    f"`each` has more than {MOST_ITEMS:,} items, or {MOST_FILTERED:,} with when=, and more than "
+    "max_pending. Give it fewer, or raise max_pending."
 )
 
 
@@ -58,7 +60,8 @@ def fanned_out(
     first = lists[next(iter(each))]
     clear = wrapped(None, " or ".join(f"_s.{x}.clear()" for x in lists.values()), ())
     check = functools.partial(_check_count, first, clear)
-    too_many = f"len(_s.{first}) > {MOST_ITEMS} and _{len(each)}(_s)"
+    most = MOST_ITEMS if edge.when is None else MOST_FILTERED
+    too_many = f"len(_s.{first}) > {most} and _{len(each)}(_s)"
     fill = wrapped(None, f"any({appends} or {too_many} {loops})", known, *each.values(), check)
     test = wrapped(None, call_text("_0", edge.when, "_s", values), known, _or_true(edge.when))
     step = functools.partial(_step, position, first, clear)
@@ -121,7 +124,14 @@ def _checked(edge: Edge, each: Any, known: Sequence[str]) -> dict[str, Any]:
                 f"On the {edge.label}, {name!r} is both in each and {other}. Give the item another "
                 f"name, and pass that: each={{'k': ...}}, passing={{{name!r}: lambda s, k: k}}."
             )
-    return {name: _items(edge, name, given) for name, given in each.items()}
+    checked = {name: _items(edge, name, given) for name, given in each.items()}
+    fixed = (len(x[: MOST_FILTERED + 1]) for x in checked.values() if not callable(x))
+    if math.prod(fixed) > MOST_FILTERED:
+        raise ModelError(
+            f"On the {edge.label}, each has more than {MOST_FILTERED:,} items, which are too many "
+            "to list. Give it fewer, or let each event schedule the next."
+        )
+    return checked
 
 
 def _items(edge: Edge, name: str, given: Any) -> Any:

@@ -1,6 +1,5 @@
 """When a run ends, and the limits that catch one that never would."""
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -103,7 +102,6 @@ class Stop:
         return SimulationError(f"At time {now:g}, in event {event!r}: {problem}")
 
 
-@functools.lru_cache(maxsize=64)  # a compiled program is reused only for the very same rule
 def _only_idling(idlers: tuple[Gauge, ...]) -> Callable[[State], bool]:
     """Whether nothing is pending but events that would repeat for ever, to no purpose."""
     idle = total_of(idlers)
@@ -137,7 +135,9 @@ def stop_rule(
         ending = {"horizon": horizon}
     else:
         idlers = tuple(x.idle for x in graph.stages.values() if x.idle)
-        ending = {"runs_dry": True, "predicate": _only_idling(idlers) if idlers else None}
+        # A compiled program is reused only for the very same rule.
+        rule = graph.memo.once(idlers, lambda: _only_idling(idlers)) if idlers else None
+        ending = {"runs_dry": True, "predicate": rule}
     if max_events is not None or "horizon" not in ending:
         most = MAX_EVENTS if max_events is None else as_whole("max_events", max_events)
         ending["max_events"] = min(most, UNREACHABLE)

@@ -26,8 +26,9 @@ except (ImportError, OSError) as error:  # the second, if its shared library wil
         "`pip install llvmlite`, or on an Intel Mac use Python 3.13, the last that has its wheel"
     )
 
-_KEPT = 64  # in memory, beside those that are in use
-_engines: OrderedDict[str, binding.ExecutionEngine] = OrderedDict()
+_MOST_BYTES = 128 * 2**20  # of the machine code that is kept in memory, beside what is in use
+_ENGINE_BYTES = 2 * 2**20  # a generous allowance for what LLVM keeps with each piece of it
+_engines: OrderedDict[str, tuple[binding.ExecutionEngine, int]] = OrderedDict()
 _lock = threading.Lock()
 
 
@@ -38,11 +39,13 @@ def loaded(name: str, text: Callable[[], str]) -> binding.ExecutionEngine:
     with _lock:
         key = hashlib.sha256(f"{_setting()} {name}".encode()).hexdigest()
         if key not in _engines:
-            _engines[key] = _link(_object(key, text))
+            code = _object(key, text)
+            _engines[key] = _link(code), _ENGINE_BYTES + len(code)
         _engines.move_to_end(key)
-        if len(_engines) > _KEPT:
+        engine, _ = _engines[key]
+        while sum(size for _, size in _engines.values()) > _MOST_BYTES:
             _engines.popitem(last=False)
-        return _engines[key]
+        return engine
 
 
 def _object(key: str, text: Callable[[], str]) -> bytes:

@@ -30,7 +30,7 @@ class PartState(ByValue):
 
     def outer_name(self, name: str) -> str:
         """One that the part lacks is given a name that the graph lacks, for the error."""
-        if name in ("now", "random", "_warmup"):
+        if name in ("now", "random", "_warmup", "_max_pending"):
             return name
         return self.scope.names.get(name, f"{self.scope.name}.{name}")
 
