@@ -4,18 +4,20 @@ import math
 
 import eventgraph as eg
 
-g = eg.EventGraph("Clinic", {"gap": 5.0, "consult": 6.0, "consult_sd": 1.0, "break_for": 15.0})
+VARIANCE = math.log(1 + 1 / 36)  # of a consultation's logarithm, for a deviation of a sixth
+
+g = eg.EventGraph("Clinic", {"gap": 5.0, "consult": 6.0, "break_for": 15.0})
 nurse = g.resource("nurse")
 
 
 @g.process
 def patient(s):
-    came, variance = s.now, math.log(1 + (s.consult_sd / s.consult) ** 2)
+    came = s.now
     with nurse.request(priority=s.random.integers(1, 6)) as turn:
         yield turn | eg.timeout(s.random.integers(5, 51))
         if turn.granted:
             yield eg.mark("seen")
-            yield eg.timeout(s.consult * s.random.lognormal(-variance / 2, math.sqrt(variance)))
+            yield eg.timeout(s.consult * s.random.lognormal(-VARIANCE / 2, math.sqrt(VARIANCE)))
 
 
 @g.process

@@ -7,6 +7,7 @@ number is a pure function of its key and n, which lets both executors produce th
 from .kernel import MASK, grown
 
 INCREMENT = 0x9E3779B97F4A7C15
+PLACE_INCREMENT = 0xD1342543DE82EF95  # another odd number whose bits are well mixed
 TAKEN = -1
 OWN = "own"  # stands for a stream's name while draws follow a key
 SUBSTREAMS = 4096  # to a stream; more stations than that share some, and customers take turns
@@ -22,11 +23,6 @@ def stream_key(seed: int, replication: int, name: int) -> int:
     return mix(mix((seed + replication * INCREMENT) & MASK) ^ name)
 
 
-def own_key(owner: int, place: int) -> int:
-    """Of the stream that one entity has for one place in its code."""
-    return mix((owner + mix(place + 1)) & MASK)
-
-
 def uniform_at(counter: int, salt: int) -> float:
     """A number strictly between 0 and 1."""
     return ((mix(counter ^ salt) >> 12) + 0.5) * 2.0**-52
@@ -39,6 +35,11 @@ class Stream:
     def restart(self, key: int) -> None:
         self.counter = key
         self.salt = mix(key)
+
+    def follow(self, key: int, place: int) -> None:
+        """Start one of a family of streams. The key is random, so it needs no mixing."""
+        self.counter = (key + place * PLACE_INCREMENT) & MASK
+        self.salt = (key * INCREMENT) & MASK
 
     def uniform(self) -> float:
         self.counter = (self.counter + INCREMENT) & MASK

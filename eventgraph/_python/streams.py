@@ -18,7 +18,6 @@ from .._numbers.uniforms import (
     Coupling,
     Stream,
     extend_key,
-    own_key,
     stream_key,
     substream_of,
     substream_uniform,
@@ -85,7 +84,7 @@ class Streams:
 
     def follow(self, key: int, place: int) -> None:
         self.current = OWN
-        self._own.restart(own_key(key, place))
+        self._own.follow(key, place)
 
     def _from_substream(self, name: str, counts: Counter[tuple[str, int]]) -> float:
         own = self.attributes[: len(self.attributes) - self._added]

@@ -42,6 +42,8 @@ class Block:
                 ahead = [target]
             case Branch(_, yes, no):
                 ahead = [yes, no]
+            case Start(Block() as resume, goes_on=True):
+                ahead = [resume]
             case _:
                 ahead = []
         return [*ahead, *(catch.target for catch in self.catches)]
@@ -97,10 +99,23 @@ class Mark(Stop):
 
 @dataclass(eq=False)
 class Start(Stop):
+    """If it ``goes_on``, the event does not end there, but notes that the edge is to be taken."""
+
     process: str
     child: str
     arguments: dict[str, str]  # the variable that holds each
     shown: dict[str, ast.expr]
+    number: int  # which no other in the graph has
+    goes_on: bool = False
+
+    @property
+    def entries(self) -> list[Block]:
+        return [] if self.goes_on else super().entries
+
+    @property
+    def flag(self) -> str:
+        """The state variable that notes it."""
+        return f"_starts{self.number}"
 
     @property
     def kept(self) -> set[str]:

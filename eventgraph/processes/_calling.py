@@ -131,7 +131,9 @@ class Calling(Writer):
                 ast.Expr(self.calling(_resources.handed_to, load(child), load(variable))), node
             )
         self.kept_processes |= {name} if is_kept else set()
-        self.stop(Start(self.new_block(), name, child, arguments, given))
+        self.stop(
+            Start(self.new_block(), name, child, arguments, given, next(self.surroundings.places))
+        )
 
     def _start_any(self, node: ast.Call, target: ast.expr, child: str, is_kept: bool) -> None:
         """It may be any process that takes these arguments."""

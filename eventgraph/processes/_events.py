@@ -104,6 +104,9 @@ class ProcessEvents:
                 {*resources} if ANY in x else x for x in (piece.requests, piece.releases)
             )
             _plumbing.add_uses(self._g, name, requests, releases, resources)
+            for start in piece.starts:
+                self._g._keep_hidden(**{start.flag: False})
+                self._add_start(name, start, _taking(start.flag))
             for way, stop in enumerate(piece.stops, 1):
                 self._add_way(name, way, stop)
 
@@ -169,59 +172,61 @@ class ProcessEvents:
             self._g.cancel(name, TIMEOUT, when=_is_set(timer), matching={"timer": timer})
 
     def _add_way(self, source: str, way: int, stop: Stop) -> None:
-        def edge(
-            target: str,
-            passing: Mapping[str, Getter],
-            test: Test | None = None,
-            delay: Getter | int | None = None,
-            tie: Tie | None = None,
-        ) -> None:
-            when = is_way(way) if test is None else bound(lambda s, x: s._way == way and test(s, x))
-            attributes = {name: bound(x) for name, x in passing.items()}
-            self._g._tied_edge(
-                tie,
-                source,
-                target,
-                when=when,
-                delay=bound(delay) if callable(delay) else delay,
-                passing=attributes,
-            )
-
-        def bound(function: Getter) -> Callable[..., Any]:
-            current = self._current
-            if source == self.process.name:
-                return lambda s: function(s, getattr(s, current))
-            return lambda s, _instance: function(s, _instance)
-
-        itself = {"_instance": _itself}
+        when, itself = is_way(way), {"_instance": _itself}
         match stop:
             case Mark(name=mark):
-                variables = {
+                passing = {
                     name: self._getter(stop.visible.get(name)) for name in self._wanted[mark]
                 }
-                return edge(
-                    self.marks[mark], {"_instance": _at_site(self._stops.index(stop))} | variables
-                )
+                passing["_instance"] = _at_site(self._stops.index(stop))
+                return self._edge(source, self.marks[mark], when, passing)
             case Wait():
-                place = next(x for x in self.places if x.wait is stop)
-                if place.is_ready is None:
-                    tie: Tie | None = "ending" if stop.is_service else None
-                    edge(place.resumed, itself, None, lambda s, _: s._delay, tie)
-                elif not stop.is_polled:
-                    edge(place.resumed, itself, place.is_ready, 0)
-                for watched in map(self._getter, stop.timers):
-                    timer, is_needed = _timing(watched, None if stop.is_polled else place.is_ready)
-                    edge(TIMEOUT, {"timer": timer}, is_needed, _delay_of(timer), "leaving")
-                return None
-            case Start(process=target, child=child, arguments=arguments):
-                edge(
-                    target,
-                    {k: self._getter(x) for k, x in (arguments | {"_instance": child}).items()},
-                )
+                return self._add_wait(source, way, next(x for x in self.places if x.wait is stop))
+            case Start():
+                self._add_start(source, stop, when)
             case Interruption(child=child, cause=cause):
-                edge(INTERRUPT, {"_instance": self._getter(child), "cause": self._getter(cause)})
+                passing = {"_instance": self._getter(child), "cause": self._getter(cause)}
+                self._edge(source, INTERRUPT, when, passing)
         assert stop.resume is not None
-        edge(self.names[stop.resume], itself)
+        self._edge(source, self.names[stop.resume], when, itself)
+
+    def _add_start(self, source: str, start: Start, when: Callable[[State], bool]) -> None:
+        variables = start.arguments | {"_instance": start.child}
+        self._edge(source, start.process, when, {k: self._getter(x) for k, x in variables.items()})
+
+    def _add_wait(self, source: str, way: int, place: Place) -> None:
+        def only_if(test: Test) -> Callable[..., Any]:
+            return self._on_edge(source, lambda s, instance: s._way == way and test(s, instance))
+
+        wait, is_ready, itself = place.wait, place.is_ready, {"_instance": _itself}
+        if is_ready is None:
+            tie: Tie | None = "ending" if wait.is_service else None
+            self._edge(source, place.resumed, is_way(way), itself, _variable("_delay"), tie)
+        elif not wait.is_polled:
+            self._edge(source, place.resumed, only_if(is_ready), itself, 0)
+        for watched in map(self._getter, wait.timers):
+            timer, is_needed = _timing(watched, None if wait.is_polled else is_ready)
+            delay = self._on_edge(source, _delay_of(timer))
+            self._edge(source, TIMEOUT, only_if(is_needed), {"timer": timer}, delay, "leaving")
+
+    def _edge(
+        self,
+        source: str,
+        target: str,
+        when: Callable[..., Any],
+        passing: Mapping[str, Getter],
+        delay: Callable[..., Any] | int | None = None,
+        tie: Tie | None = None,
+    ) -> None:
+        attributes = {name: self._on_edge(source, x) for name, x in passing.items()}
+        self._g._tied_edge(tie, source, target, when=when, delay=delay, passing=attributes)
+
+    def _on_edge(self, source: str, function: Getter) -> Callable[..., Any]:
+        """The first event may have made its own instance, which it then leaves in the state."""
+        current = self._current
+        if source == self.process.name:
+            return lambda s: function(s, getattr(s, current))
+        return lambda s, _instance: function(s, _instance)
 
     def _getter(self, variable: str | None) -> Getter:
         """A variable that has no value yet gives None."""
@@ -313,3 +318,12 @@ def _variable(name: str) -> Callable[[State], Any]:
 
 def _is_set(variable: Callable[[State], Any]) -> Callable[[State], bool]:
     return lambda s: variable(s) is not None
+
+
+def _taking(flag: str) -> Callable[[State], bool]:
+    def take(s: State) -> bool:
+        is_set: bool = getattr(s, flag)
+        setattr(s, flag, False)
+        return is_set
+
+    return take

@@ -1,20 +1,34 @@
-"""Ends an event early, though nothing waits, where that spares copying code or mixing files."""
+"""Decides where events end, at the places where nothing waits."""
 
 from collections import Counter
 from dataclasses import replace
 
 import networkx as nx
 
-from ._blocks import Block, Branch, Cut, Junction
+from ._blocks import Block, Branch, Cut, Junction, Start
 
 
 def add_junctions(cut: Cut) -> None:
+    _pass_single_starts(cut)
     # A function has one file and one set of globals.
     crossings = (y for x in cut.blocks() for y in x.following() if y.frame.home != x.frame.home)
     for block in dict.fromkeys(crossings):
         _split(block, block.frame.node.name)
     while (shared := _first_shared_choice(cut)) is not None:
         _split(shared, shared.title or "goes on")
+
+
+def _pass_single_starts(cut: Cut) -> None:
+    """An edge is taken once at most, so only a start that a loop can repeat must end its event."""
+    starts = {block: block.exit for block in cut.blocks() if isinstance(block.exit, Start)}
+    at_once = nx.DiGraph(
+        {x: x.successors() if x in starts else x.following() for x in cut.blocks()}
+    )
+    repeated = {
+        x for part in nx.strongly_connected_components(at_once) if len(part) > 1 for x in part
+    }
+    for block, start in starts.items():
+        start.goes_on = block not in repeated
 
 
 def _split(block: Block, title: str) -> None:

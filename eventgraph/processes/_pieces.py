@@ -18,7 +18,7 @@ from .._model.declarations import State
 from .._model.stories import INSTANCE
 from . import _instances
 from . import _syntax as syntax
-from ._blocks import Block, Branch, Cut, Goto, Junction, Stop
+from ._blocks import Block, Branch, Cut, Goto, Junction, Start, Stop
 from ._frames import STATE, Frame
 from ._instances import OWN_FIELDS, Instance
 from ._syntax import assign, call, load, names_read
@@ -28,10 +28,11 @@ _AT = "#at"  # the number of the block to run next, where several lead to one
 
 @dataclass(frozen=True)
 class Piece:
-    """Way 1 is the first of ``stops``. ``requests`` and ``releases`` are its blocks'."""
+    """Way 1 is the first of ``stops``. ``starts`` are those that it passes on its way, in order."""
 
     function: Callable[[State, Instance], int]
     stops: list[Stop]
+    starts: list[Start]
     requests: set[str]
     releases: set[str]
 
@@ -78,7 +79,8 @@ class Pieces:
         function = self.function(entry.frame, body.statements())
         requests = {x for block in body.blocks for x in block.requests}
         releases = {x for block in body.blocks for x in block.releases}
-        return Piece(function, body.stops, requests, releases)
+        starts = [x.exit for x in body.blocks if isinstance(x.exit, Start) and x.exit.goes_on]
+        return Piece(function, body.stops, starts, requests, releases)
 
     def function(self, frame: Frame, body: list[ast.stmt]) -> Callable[..., Any]:
         """A function of ``s`` and the instance, with the frame's name, file and globals."""
@@ -172,6 +174,9 @@ class _Body:
                 ]
             case Junction() if self._goes_round(block):
                 onward = self._going_to(self._entry)
+            case Start(Block() as resume, goes_on=True) as start:
+                noting = syntax.assign_field(STATE, start.flag, ast.Constant(True))
+                onward = [noting, *self._going_to(resume)]
             case Stop() as stop:
                 onward = self._stopping(stop)
             case _:

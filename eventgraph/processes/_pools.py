@@ -47,7 +47,8 @@ def pool_graph(name: str, capacity: Any, period: Any, preempts: bool) -> Builder
         s.wait = s.now - s._started._since
 
     g.edge(offer, start, when=needs_start)
-    g.edge(start, start, when=needs_start)
+    # With a delay, this rare edge leaves the executor free to go straight from `start` to `wake`.
+    g._tied_edge("roster", start, start, when=needs_start, delay=0)
     g.average("wait", lambda s: s.wait, at=start)
     g.time_average("queue", lambda s: len(s.line))
     if has_roster:

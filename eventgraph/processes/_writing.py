@@ -24,7 +24,7 @@ from ._syntax import assign, assign_field, call, load
 from ._text import text_of
 
 # A statement that draws is a site. Its n-th visit takes the stream `site + n * SITES`.
-SITES = 2**16
+SITES = 2**16 + 1  # odd, so that every bit of the stream's counter changes from visit to visit
 
 
 @dataclass(frozen=True)

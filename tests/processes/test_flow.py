@@ -118,7 +118,7 @@ def kitchen(bug=None):
     @g.process
     def cook(s):
         came = s.now
-        if bug in ("order", "impatient") and s.random.bernoulli(0.5):
+        if bug in ("order", "impatient") and s.now > 50 and s.random.bernoulli(0.5):
             yield from use(s, pan, hob)
         elif bug in ("leak", "child") and s.now > 400:
             turn = hob.request()

@@ -26,6 +26,9 @@ _SWITCH = re.compile(
 _ROW = re.compile(r"(?<=\.shared\(i64 )\d+")
 _DEFINED = re.compile(r"^%?([\w.]+)(?::| =)", re.MULTILINE)
 _MARK = "\0"
+# Shared code is not inlined, which costs about an eighth of a run's speed. So it is used only where
+# it leaves no more than this share of the text for LLVM to compile.
+_WORTHWHILE = 0.6
 
 
 class _Hole(NamedTuple):
@@ -61,6 +64,8 @@ def shared(functions: Mapping[str, str], candidates: set[str]) -> list[str]:
     )
     texts += (_SWITCH.sub(lambda found: _tabulated(found, table), x) for x in others)
     words = ", ".join(f"i64 {word}" for word in table)
+    if sum(map(len, texts)) > _WORTHWHILE * sum(map(len, functions.values())):
+        return list(functions.values())
     return [f"@rows = internal constant [{len(table)} x i64] [{words}]", *texts]
 
 

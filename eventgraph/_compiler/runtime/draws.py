@@ -4,9 +4,8 @@ import math
 
 from ..._numbers import variates
 from ..._numbers.kernel import inline
-from ..._numbers.uniforms import own_key
 from ..llvm.primitives import rare
-from .elementary import logarithm, normal_quantile
+from .elementary import logarithm, one_normal_quantile
 from .gamma import gamma_quantile
 from .streams import EXPONENTIALS, NORMALS, UNIFORMS
 from .world import CompiledWorld, model
@@ -29,7 +28,7 @@ def uniform(w: CompiledWorld, stream: int) -> float:
 
 @inline
 def follow(w: CompiledWorld, key: int, place: int) -> None:
-    w.own.restart(own_key(key, place))
+    w.own.follow(key, place)
 
 
 @inline
@@ -69,7 +68,7 @@ def _exponential(w: CompiledWorld, stream: int, a: float, u: float) -> float:
 @inline
 def _normal(w: CompiledWorld, stream: int, a: float, u: float) -> float:
     if _is_apart(w, stream):
-        return normal_quantile(u)
+        return one_normal_quantile(u)
     return w.streams.drawn(stream, NORMALS)
 
 

@@ -65,3 +65,13 @@ def normal_quantile(u: float) -> float:
     is_middle = abs(q) <= _MIDDLE_ENDS
     above = either(is_middle, q * polynomial(middle, *_MIDDLE_ABOVE), either(q < 0, -above, above))
     return above / either(is_middle, polynomial(middle, *_MIDDLE_BELOW), below)
+
+
+@inline
+def one_normal_quantile(u: float) -> float:
+    """The same number. On its own, it is quicker for skipping the tails' logarithm."""
+    q = u - 0.5
+    if abs(q) > _MIDDLE_ENDS:
+        return normal_quantile(u)
+    middle = _MIDDLE_ENDS * _MIDDLE_ENDS - q * q
+    return q * polynomial(middle, *_MIDDLE_ABOVE) / polynomial(middle, *_MIDDLE_BELOW)
