@@ -51,7 +51,9 @@ nav:
       - A study: study.md
       - Coming from SimPy: simpy.md
   - Guides:
+      - Processes: processes.md
       - Parts: parts.md
+      - Checking the flow: flow.md
       - Derivatives: derivatives.md
       - Experiments: experiments.md
       - Optimising: optimizing.md

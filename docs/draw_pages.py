@@ -2,10 +2,14 @@
 
 import contextlib
 import re
+import runpy
+import tempfile
 from pathlib import Path
 
 DOCS = Path(__file__).resolve().parent
-for page in ("../README.md", "tutorial.md", "parts.md", "study.md"):
+for page in ("../README.md", "tutorial.md", "parts.md", "processes.md", "study.md"):
     code = re.findall(r"```python\n(.*?)```", (DOCS / page).read_text("utf-8"), re.S)
-    with contextlib.chdir(DOCS / "images"):
-        exec("\n".join(code), {})
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(DOCS / "images"):
+        script = Path(folder, "page.py")  # a process needs its source
+        script.write_text("\n".join(code), "utf-8")
+        runpy.run_path(str(script))

@@ -15,8 +15,10 @@ END_OF_BLOCK = "\N{SYMBOL FOR END OF TEXT}\n"
 
 def with_outputs(page, folder):
     code = "".join(f"{x[2]}print({END_OF_BLOCK!r}, end='')\n" for x in EXAMPLE.finditer(page))
-    command = [sys.executable, "-X", "utf8"]
-    done = subprocess.run(command, input=code, cwd=folder, encoding="utf-8", capture_output=True)
+    script = Path(folder, "page.py")  # a process needs its source
+    script.write_text(code, "utf-8")
+    command = [sys.executable, "-X", "utf8", script]
+    done = subprocess.run(command, cwd=folder, encoding="utf-8", capture_output=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
     outputs = iter(done.stdout.split(END_OF_BLOCK))

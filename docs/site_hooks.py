@@ -6,6 +6,7 @@ from pathlib import Path
 from mkdocs.structure.files import File
 
 import eventgraph as eg
+from eventgraph import processes
 
 ROOT = Path(__file__).parents[1]
 MADE_BY_USERS = (".EventGraph", ".Simulation")  # the other classes are only returned
@@ -32,6 +33,8 @@ def docstrings():
         "eventgraph": [f"eventgraph.{name}" for name in names],
         "s.random": ["eventgraph._model.draws.Random"],
         "eventgraph.parts": [f"eventgraph.parts.{name}" for name in eg.parts.__all__],
+        "eventgraph.processes": [f"eventgraph.processes.{name}" for name in processes.__all__],
+        "result.flow": ["eventgraph._results.flows.Flow"],
         "eventgraph.models": [f"models.{name}" for name in graphs],
     }
     lines = ["# Docstrings"]
