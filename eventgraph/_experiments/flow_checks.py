@@ -27,6 +27,7 @@ class FlowChecks:
         """Causes come before their effects."""
         for check in (
             self._chances,
+            self._text_priorities,
             self._leaks,
             self._deadlocks,
             self._strays,
@@ -46,6 +47,14 @@ class FlowChecks:
                 yield (
                     f"The chances of the route {name!r} summed to {wrong[0]:g}, and not 1, so they "
                     "were divided by that. If they are meant as weights, divide them yourself."
+                )
+
+    def _text_priorities(self) -> Iterator[str]:
+        for name, stage in self._stages.items():
+            if "text" in stage.gauges and self._counts[name, "text"].any():
+                yield (
+                    f"The priorities at {name!r} are text, so they are served in alphabetical "
+                    "order, with 'low' before 'medium'. Give numbers: the lowest is served first."
                 )
 
     def _leaks(self) -> Iterator[str]:
@@ -150,8 +159,8 @@ class FlowChecks:
                     f"The measure {measure!r} leaves out most entities: {count:,.0f} of the "
                     f"{total:,.0f} that came had not reached {event!r} when a run ended. Of those, "
                     f"{behind[at]:,.0f} were in {at[0]!r}, {places[at].label}. It describes only "
-                    "those who got through. See result.flow; then add capacity, or let arrivals "
-                    "stop and run with no until."
+                    "those who got through. See result.flow. Check that what they wait for can "
+                    "happen; then add capacity, or let arrivals stop and run with no until."
                 )
 
     def _means(self) -> list[tuple[str, str]]:

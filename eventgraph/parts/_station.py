@@ -87,6 +87,7 @@ def station(
     time = {role: settings.time(role, x) for role, x in times.items() if x is not None}
     work = _work(time["service"])
     rank = _rank(priority) if priority is not None else None
+    order = resumed_first if fails and not preempts else by_priority
 
     state: dict[str, Any] = {"line": [] if ranks else deque(), "busy": 0, "job": None}
     for is_used, variables in (
@@ -108,7 +109,7 @@ def station(
             s.job = Visit(entity, s.now, rank(s, entity))
             if has_nan(s.job.priority):
                 raise ValueError("the entity's priority is NaN, so it has no place in the line")
-            insort_right(s.line, s.job, key=lambda x: x.priority)
+            insort_right(s.line, s.job, key=order)
         elif reneges:
             s.job = Visit(entity, s.now)
             s.line.append(s.job)
@@ -216,9 +217,9 @@ def station(
     if has_shifts:
         _add_shifts(g, fails)
     if fails:
-        _add_breakdowns(g, time["uptime"], time.get("repair"), ranks)
+        _add_breakdowns(g, time["uptime"], time.get("repair"), order if ranks else None)
 
-    _describe_stage(g, holds, blocks, has_shifts, repair is not None, interrupts)
+    _describe_stage(g, holds, blocks, has_shifts, repair is not None, interrupts, ranks)
 
     @g.validate
     def check(p: Any) -> None:
@@ -235,7 +236,13 @@ def station(
 
 
 def _describe_stage(
-    g: eg.EventGraph, holds: bool, blocks: bool, has_shifts: bool, repairs: bool, interrupts: bool
+    g: eg.EventGraph,
+    holds: bool,
+    blocks: bool,
+    has_shifts: bool,
+    repairs: bool,
+    interrupts: bool,
+    ranks: bool,
 ) -> None:
     """An entity that has left is somewhere else, even while it holds a server here."""
     places: list[tuple[Any, ...]] = [
@@ -244,6 +251,9 @@ def _describe_stage(
     ]
     places += [("blocked outside", lambda s: len(s.outside), "start", True)] * blocks
     most: Function = (lambda s: max(s.shifts)) if has_shifts else lambda s: s.servers
+    gauges: dict[str, Function] = {"held": lambda s: s.held, "servers": most} if holds else {}
+    if ranks:
+        gauges["text"] = lambda s: s.job is not None and isinstance(s.job.priority, str)
 
     def idle(s: eg.State) -> int:
         """The next shift, and the next failure or repair, matter only to those who wait."""
@@ -256,7 +266,7 @@ def _describe_stage(
         entry="enter",
         exits=tuple(x for x in ("leave", "lose", "renege") if x in g.events),
         routes=(("enter", "start"), ("start", "leave")),
-        gauges={"held": lambda s: s.held, "servers": most} if holds else {},
+        gauges=gauges,
         idle=idle if has_shifts or repairs else None,
         fires_again="start" if interrupts else None,
     )
@@ -286,6 +296,15 @@ def _rank(priority: Function) -> Function:
     return priority if names_entity("priority", priority) else lambda s, entity: priority(s)
 
 
+def by_priority(job: Visit) -> float:
+    return job.priority
+
+
+def resumed_first(job: Visit) -> tuple[bool, float]:
+    """Where nobody pre-empts, work that a failure stopped keeps its claim on a server."""
+    return job.is_new, job.priority
+
+
 def has_nan(priority: Any) -> bool:
     return any(x != x for x in priority) if isinstance(priority, tuple) else priority != priority
 
@@ -304,7 +323,7 @@ def preempt(s: eg.State) -> None:
     if s.ousted is not None:
         s.serving.remove(s.ousted)
         interrupt(s, s.ousted)
-        insort_left(s.line, s.ousted, key=lambda x: x.priority)
+        insort_left(s.line, s.ousted, key=by_priority)
 
 
 def interrupt(s: eg.State, job: Visit) -> None:
@@ -362,7 +381,7 @@ def _add_shifts(g: eg.EventGraph, fails: bool) -> None:
 
 
 def _add_breakdowns(
-    g: eg.EventGraph, uptime: Function, repair: Function | None, ranks: bool
+    g: eg.EventGraph, uptime: Function, repair: Function | None, order: Function | None
 ) -> None:
     @g.event
     def fail(s: eg.State) -> None:
@@ -370,8 +389,8 @@ def _add_breakdowns(
         while s.serving:
             job = s.serving.pop()
             interrupt(s, job)
-            if ranks:
-                insort_left(s.line, job, key=lambda x: x.priority)
+            if order is not None:
+                insort_left(s.line, job, key=order)
             else:
                 s.line.appendleft(job)
 

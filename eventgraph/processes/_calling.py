@@ -1,11 +1,13 @@
 """Calls that the cutter must see through: of helper generators, and to start other processes."""
 
 import ast
+import copy
 import inspect
 from collections.abc import Callable
 from types import FunctionType, MethodType
 from typing import Any
 
+from .._bytecode.scope import free_values
 from .._model.declarations import Event
 from . import _forms as forms
 from . import _instances, _resources
@@ -36,6 +38,8 @@ class Calling(Writer):
         if self.is_undefined(found, named):
             return ast.Constant(None)
         frame = found if isinstance(found, Frame) else self.frame_for(node.value)
+        if frame is None and found is UNKNOWN and (result := self._run_method(node)):
+            return result
         if frame is None:
             raise self.frame.refusal(
                 node,
@@ -43,6 +47,41 @@ class Calling(Writer):
                 "`yield from helper(s)`. Choose among helpers with `if`, and wait for a list of "
                 "things in a `for` loop. To start a process, write `yield process.start()`.",
             )
+        return self._run_once(frame, node)
+
+    def _run_method(self, node: ast.YieldFrom) -> ast.expr | None:
+        """``yield from robot.drive()``, with a branch for each class that has such a method."""
+        given = node.value
+        if not (isinstance(given, ast.Call) and isinstance(given.func, ast.Attribute)):
+            return None
+        name, owner = given.func.attr, given.func.value
+        classes = _classes_defining(name, self.frame.function)
+        is_super = isinstance(owner, ast.Call) and self.frame.value_of(owner.func) is super
+        if is_super or not any(inspect.isgeneratorfunction(vars(x)[name]) for x in classes):
+            return None
+        chosen, result, after = self.kept(owner, node), self.names.temporary(), self.new_block()
+        self.names.variables[result] = self.text(given)
+        problem = ast.Constant(
+            f"{{!r}} has no generator method {name!r} that this process knows of. Call it through "
+            f"its class, as in yield from Class.{name}(thing)."
+        )
+        for cls in classes:
+            test = self.calling(isinstance, load(chosen), self.names.constant(cls))
+            shown = ast.Call(load("isinstance"), [load(chosen), load(cls.__name__)], [])
+            otherwise = self.branch(ast.copy_location(test, node), shown if classes[1:] else None)
+            method = self.names.constant(vars(cls)[name])
+            plain = ast.Call(method, [load(chosen), *given.args], given.keywords)
+            if frame := self.frame_for(copy.deepcopy(ast.copy_location(plain, node))):
+                self.add(assign(result, self._run_once(frame, node)), node)
+                self.go_to(after)
+            else:
+                self.add(ast.Raise(self.calling(forms.Misuse, problem, load(chosen))), node)
+            self.block = otherwise
+        self.add(ast.Raise(self.calling(forms.Misuse, problem, load(chosen))), node)
+        self.block = after
+        return load(result)
+
+    def _run_once(self, frame: Frame, node: ast.YieldFrom) -> ast.expr:
         if any(isinstance(x, Call) and x.frame.node is frame.node for x in self.enclosure.chain()):
             raise self.frame.refusal(
                 node,
@@ -210,6 +249,18 @@ class Calling(Writer):
         targets = ast.Tuple(list(map(syntax.store, variables)), ast.Store())
         self.write(ast.Assign([targets], stars[0].value), node)
         return [*arguments[:-1], *map(load, variables)]
+
+
+def _classes_defining(method: str, function: FunctionType) -> list[type]:
+    """Among those that the function could name, with their bases and subclasses. A subclass comes
+    before its bases. A class that has it as no generator counts only if it overrides one."""
+    values = [*function.__globals__.values(), *free_values(function).values()]
+    named = dict.fromkeys(x if isinstance(x, type) else type(x) for x in values)
+    bases = dict.fromkeys(base for cls in named for base in cls.__mro__)
+    family = [x for x in bases if inspect.isgeneratorfunction(vars(x).get(method))]
+    for cls in family:
+        family += [x for x in type.__subclasses__(cls) if x not in family]
+    return sorted((x for x in family if method in vars(x)), key=lambda x: -len(x.__mro__))
 
 
 def _signature(

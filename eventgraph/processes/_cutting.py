@@ -283,6 +283,9 @@ class _Cutter(Yields):
             self.names.variables[manager] = self.text(target)
         if is_request:
             _slips.check_block(self.frame, node, items[0])
+            if self.surroundings.is_complete:
+                preempts = self.surroundings.resources.get(resource, False)
+                _slips.warn_of_work_without_units(self.frame, node, items[0], preempts)
             self.note_request(getattr(target, "id", manager), given)
 
         def leave(error: str | None) -> None:

@@ -152,7 +152,7 @@ class _MarkFinder:
         cast = self.graph.outstanding
         others = cast.processes if isinstance(cast, Cast) else ()
         known = {x.name: (x, Instance) for x in others}
-        whole = cut(process._change, Surroundings(known, (), (), itertools.count(1), False))
+        whole = cut(process._change, Surroundings(known, {}, (), itertools.count(1), False))
         for mark, variables in whole.marks().items():
             name = f"{process._title}.{mark}"
             if mark not in process._marks:

@@ -1,4 +1,4 @@
-"""Forgotten yields. Python would run each of these without a word, and nothing would wait."""
+"""Slips that Python would run without a word, such as a forgotten ``yield``."""
 
 import ast
 import inspect
@@ -6,12 +6,18 @@ from collections.abc import Collection
 from types import FunctionType
 
 from .._bytecode.scope import free_values
-from .._errors import suggest
+from .._errors import suggest, warn
 from .._model.declarations import Event
 from . import _forms as forms
 from ._frames import STATE, UNDEFINED, UNKNOWN, Frame, Inner
 from ._resources import Resource
 from ._text import text_of
+
+_IN_PLACE_OF = {  # what SimPy's resources have
+    "release": "Leave the request's `with` block, or write `yield turn.release()`.",
+    "count": "Write s.{0}.busy.",
+    "queue": "Write s.{0}.line.",
+}
 
 
 def check_statement(frame: Frame, code: ast.AST) -> None:
@@ -38,13 +44,57 @@ def check_block(frame: Frame, block: ast.With, item: ast.withitem) -> None:
         raise frame.refusal(block, _never_awaited(target.id))
 
 
+def warn_of_work_without_units(
+    frame: Frame, block: ast.With, item: ast.withitem, preempts: bool
+) -> None:
+    """Of a request's block that can go on when its turn was never granted, or has been lost."""
+    turn, nodes = getattr(item.optional_vars, "id", ""), _nodes_of(block.body)
+    waits = [x for x in nodes if isinstance(x, ast.Yield | ast.YieldFrom)]
+    races = [x for x in waits if isinstance(getattr(x.value, "op", None), ast.BitOr)]
+    in_races = [y for x in races for y in ast.walk(x)]
+    reads = [x for x in nodes if isinstance(x, ast.Name) and x.id == turn]
+    unasked = (x for x in block.body if not isinstance(x, ast.If | ast.Match))
+    is_followed = any(x in waits and x not in races for x in _nodes_of(list(unasked)))
+    is_unasked = not any(isinstance(x, ast.Return | ast.Break | ast.Continue) for x in nodes)
+    if reads and all(x in in_races for x in reads) and is_followed and is_unasked:
+        problem = (
+            f"the process goes on from here whether or not {turn} was granted. Put the work under "
+            f"`if {turn}.granted:`."
+        )
+        warn(str(frame.refusal(races[0], problem)))
+    for loop in (x for x in nodes if preempts and isinstance(x, ast.While)):
+        handlers = (x for x in _nodes_of(loop.body) if isinstance(x, ast.ExceptHandler))
+        if not any(x in reads or _is_way_out(x) for x in ast.walk(loop)) and any(
+            x.type and frame.value_of(frame.renamed(x.type)) is forms.Interrupt for x in handlers
+        ):
+            problem = (
+                "after a pre-emption, this loop goes on without the units that were lost. Put the "
+                "`with` inside the loop, so that it asks for them again."
+            )
+            warn(str(frame.refusal(loop, problem)))
+
+
+def _nodes_of(body: list[ast.stmt]) -> list[ast.AST]:
+    return [x for statement in body for x in ast.walk(statement)]
+
+
+def _is_way_out(node: ast.AST) -> bool:
+    """Of a loop, or to other units."""
+    return isinstance(node, ast.Return | ast.Raise) or getattr(node, "attr", "") == "request"
+
+
 def check_names(frame: Frame, code: ast.AST, known: Collection[str]) -> None:
-    """That each ``s.name`` exists. Hand-written functions have the compiler's reading for this."""
+    """That ``s`` and resources have what is read. For other functions the compiler checks this."""
     for node in ast.walk(code):
         match node:
             case ast.Attribute(ast.Name(owner), name) if owner == STATE and name not in known:
                 problem = f"s.{name} is neither a state variable nor a parameter."
                 raise frame.refusal(node, f"{problem} {suggest(name, known)}")
+            case ast.Attribute(owner, name) if isinstance(found := frame.value_of(owner), Resource):
+                if not hasattr(found, name):
+                    fix = _IN_PLACE_OF.get(name, "Its state and capacity are under s.{0}.")
+                    problem = f"a resource has no {name!r}. {fix.format(found.name)}"
+                    raise frame.refusal(node, problem)
 
 
 def is_request(frame: Frame, node: ast.expr) -> bool:
@@ -67,7 +117,7 @@ def _is_used(frame: Frame, variable: str) -> bool:
 
 def _has_use(name: str, body: list[ast.stmt]) -> bool:
     """Other than to release it."""
-    nodes = [x for statement in body for x in ast.walk(statement)]
+    nodes = _nodes_of(body)
     released = [x.value for x in nodes if isinstance(x, ast.Attribute) and x.attr == "release"]
     reads = (x for x in nodes if isinstance(x, ast.Name) and isinstance(x.ctx, ast.Load))
     return any(x.id == name and x not in released for x in reads)
@@ -118,4 +168,7 @@ def _check_call(frame: Frame, node: ast.Call, function: ast.expr) -> None:
         case _:
             return
     text = text_of(frame.names, node)
-    raise frame.refusal(node, f"nothing {action} unless this is yielded alone: `yield {text}`.")
+    raise frame.refusal(
+        node,
+        f"nothing {action} unless this is yielded alone: `yield {text}`. For many, use a for loop.",
+    )

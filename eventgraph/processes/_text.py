@@ -21,6 +21,8 @@ class _Plain(ast.NodeTransformer):
     def _shown(self, name: str) -> str:
         if name == STATE:
             return "s"
+        if " " in name:  # it is a label's text already
+            return name
         return self._names.variables.get(name) or name.partition("#")[0].rpartition(".")[2]
 
     def visit(self, node: ast.AST) -> Any:

@@ -33,7 +33,7 @@ class Surroundings:
     ``is_complete``, and names that are not defined yet are passed over."""
 
     processes: Mapping[str, tuple[Event, type[_instances.Instance]]]
-    resources: Collection[str]
+    resources: Mapping[str, bool]  # whether each pre-empts
     attributes: Collection[str]  # of `s`
     places: Iterator[int]
     is_complete: bool

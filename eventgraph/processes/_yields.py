@@ -204,9 +204,13 @@ class Yields(Calling):
 
     def _subject(self, code: ast.expr) -> str:
         """The code itself if it is short, or else the first name in it that says something."""
+        nodes = list(syntax.walk_scope(code))
+        owners = [
+            x.value for x in nodes if isinstance(x, ast.Attribute)
+        ]  # as `ship` in `ship.size`
         names = (
             x.attr if isinstance(x, ast.Attribute) else self.names.variables.get(x.id)
-            for x in syntax.walk_scope(code)
+            for x in sorted(nodes, key=lambda x: x in owners)
             if isinstance(x, ast.Name)
             or (isinstance(x, ast.Attribute) and getattr(x.value, "id", "") == STATE)
         )

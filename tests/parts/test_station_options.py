@@ -223,3 +223,25 @@ def test_an_error_about_shifts_names_that_parameter(params, message):
     connect(g, g.include(source(2), "door"), desk, till)
     with pytest.raises(eg.ModelError, match=message):
         eg.simulate(g, 5, params=params)
+
+
+@pytest.mark.parametrize("backend", ["python", "compiled"])
+@pytest.mark.parametrize(("preempts", "ends"), [(False, {1: 13, 0: 23}), (True, {0: 21, 1: 23})])
+def test_a_failure_lets_nobody_pre_empt_where_nobody_may(preempts, ends, backend):
+    """Routine work begins at 1. The server is down from 9 to 11, and urgent work comes at 10."""
+    g = eg.EventGraph()
+    g.event(lambda s: None, name="run")
+    options = {"uptime": lambda s: math.inf if s.now else 9, "repair": 2, "preempts": preempts}
+    desk = g.include(station(10, priority=lambda s, entity: entity, **options), "desk")
+    for time, rank in ((1, 1), (10, 0)):
+        g.edge("run", desk["enter"], delay=time, passing={"entity": rank})
+    g.log("ends", at=desk["leave"], rank=lambda s, entity: entity)
+    log = eg.simulate(g, until=50, replications=1, backend=backend).logs["ends"]
+    assert dict(zip(log["rank"], log["time"], strict=True)) == ends
+
+
+@pytest.mark.parametrize("backend", ["python", "compiled"])
+def test_priorities_that_are_text_are_warned_of(backend):
+    g = fed(station(0.5, priority=lambda s: "low" if s.random.bernoulli(0.5) else "medium"))
+    with pytest.warns(eg.ModelWarning, match="priorities at 'desk' are text"):
+        eg.simulate(g, until=50, replications=2, seed=1, backend=backend)

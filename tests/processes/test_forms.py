@@ -37,6 +37,58 @@ class Kettle:
         return 100
 
 
+class Urn(Kettle):
+    def boil(self, s):
+        degrees = yield from Kettle.boil(self, s)
+        yield from self.simmer(10)
+        return degrees - 5
+
+    def simmer(self, length):
+        yield eg.timeout(length)
+
+
+@BACKENDS
+def test_a_method_is_that_of_the_object_in_hand(backend):
+    g = eg.EventGraph(state={"pots": [Kettle(1), Urn(2), Kettle(3)]})
+
+    @g.process
+    def run(s):
+        for pot in s.pots:
+            yield from note(s, (yield from pot.boil(s)))
+
+    assert notes(g, backend) == [(1, 100), (13, 95), (16, 100)]
+
+
+def test_an_object_without_the_method_is_named():
+    g = eg.EventGraph(state={"pot": "jug"})
+
+    @g.process
+    def run(s):
+        yield from s.pot.boil(s)
+
+    with pytest.raises(eg.SimulationError, match="'jug' has no generator method 'boil'"):
+        eg.simulate(g, replications=1)
+
+
+@BACKENDS
+def test_the_first_of_many_children(backend):
+    g = eg.EventGraph()
+
+    @g.process
+    def child(s, length):
+        yield eg.timeout(length)
+
+    @g.process
+    def run(s):
+        children = []
+        for length in (5, 2, 7):
+            children.append((yield child.start(length)))
+        yield eg.wait_until(lambda: not all(x.is_alive for x in children))
+        yield from note(s, 0)
+
+    assert notes(g, backend) == [(2, 0)]
+
+
 @BACKENDS
 def test_loops_helpers_and_inner_functions(backend):
     g, kettle = eg.EventGraph(state={"total": 1, "prices": {"a": 2, "b": 3}}), Kettle(4)

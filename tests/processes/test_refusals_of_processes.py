@@ -10,7 +10,7 @@ import eventgraph as eg
 
 HEAD = """import eventgraph as eg
 g = eg.EventGraph(params={"gap": 1.0}, state={"fuel": 0})
-beds = g.resource("beds", 2)
+beds, crane = g.resource("beds", 2), g.resource("crane", preempts=True)
 def helper(s):
     yield eg.timeout(1)
 def pause(length):
@@ -147,6 +147,58 @@ def test_a_condition_on_the_clock_is_warned_of(tmp_path):
     with pytest.warns(
         eg.ModelWarning, match=f"line {line} of model.py: this condition reads s.now"
     ):
+        eg.Simulation(declare())
+
+
+RACE = "with beds.request() as bed:\n    yield bed | eg.timeout(1)  #\n"
+RETRY = """with crane.request() as turn:
+    yield turn
+    while s.fuel:  #
+        try:
+            yield eg.timeout(1)
+        except eg.Interrupt:
+            {}"""
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        (RACE + "    yield eg.timeout(2)", "whether or not bed was granted"),
+        (RACE + "    yield from helper(s)", "whether or not bed was granted"),
+        (RETRY.format("s.fuel -= 1"), "without the units that were lost"),
+    ],
+)
+def test_work_without_a_unit_is_warned_of(body, message, tmp_path):
+    declare, line = declared(body, tmp_path)
+    with pytest.warns(eg.ModelWarning, match=f"line {line} of model.py.*{message}"):
+        eg.Simulation(declare())
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        RACE + "    if bed.granted:\n        yield eg.timeout(2)",
+        RACE + "    if s.now > 0.5:\n        return\n    yield eg.timeout(2)",
+        RETRY.format("return"),
+        RETRY.format("s.fuel -= 1").replace("crane", "beds"),
+    ],
+)
+def test_work_that_has_its_unit_is_not(body, tmp_path, recwarn):
+    eg.Simulation(declared(body, tmp_path)[0]())
+    assert not recwarn
+
+
+@pytest.mark.parametrize(
+    ("body", "fix"),
+    [
+        ("bed = beds.request()\nyield bed\nbeds.release(bed)  #", "yield turn.release"),
+        ("s.fuel = beds.count  #", "s.beds.busy"),
+        ("yield eg.timeout(beds.capacity)  #", "under s.beds"),
+    ],
+)
+def test_simpys_names_on_a_resource_are_translated(body, fix, tmp_path):
+    declare, line = declared(body, tmp_path)
+    with pytest.raises(eg.ModelError, match=f"line {line} of model.py.*{fix}"):
         eg.Simulation(declare())
 
 
