@@ -99,6 +99,8 @@ class Sheet:
             "" if box == event else self._port(box, event)
             for event, box in zip((edge.source, edge.target), self.ends(edge), strict=True)
         )
+        if source and not target and self.ends(edge)[1] != edge.target:
+            target = "start"
         return f"{source} → {target}".strip() if source or target else ""
 
     def _port(self, box: str, event: str) -> str:

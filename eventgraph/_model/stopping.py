@@ -134,7 +134,14 @@ def stop_rule(
             )
         ending = {"horizon": horizon}
     else:
-        idlers = tuple(x.idle for x in graph.stages.values() if x.idle)
+        # A stage cannot count its pending events if an edge from outside it may cancel them.
+        cancels = [x for x in graph.edges if x.cancels]
+        idlers = tuple(
+            stage.idle
+            for name, stage in graph.stages.items()
+            if stage.idle
+            and not any(x.target.startswith(f"{name}.") and x.part != name for x in cancels)
+        )
         # A compiled program is reused only for the very same rule.
         rule = graph.memo.once(idlers, lambda: _only_idling(idlers)) if idlers else None
         ending = {"runs_dry": True, "predicate": rule}

@@ -1,6 +1,7 @@
 """Takes a part's arguments as people hold them, through the checks that parameters have."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -50,12 +51,21 @@ def as_counts(name: str, given: Any, keeps_labels: bool = False) -> Any:
     value = np.asarray(as_numbers(name, given))
     is_whole = (np.abs(value) < _LARGEST_WHOLE).all() and (value % 1 == 0).all()
     counts = (value.astype(int) if is_whole else value).tolist()
-    is_labelled = keeps_labels and hasattr(given, "reset_index")
+    is_labelled = keeps_labels and hasattr(given, "reset_index") and given.index.is_unique
     return type(given)(counts, index=given.index) if is_labelled else counts
 
 
 def as_count(name: str, given: Any) -> Any:
     return as_counts(name, as_number(name, given))
+
+
+def as_flag(name: str, given: Any) -> bool:
+    if np.ndim(given):
+        raise eg.ModelError(f"{name} must be True or False, not a {type(given).__name__}.")
+    if given not in (True, False, None):
+        problem = f"{name}={given!r} is taken as {bool(given)}. Give True or False."
+        warnings.warn(problem, eg.ModelWarning, stacklevel=3)
+    return bool(given)
 
 
 def check_count(name: str, value: Any, least: int) -> None:

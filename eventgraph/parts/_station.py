@@ -5,6 +5,7 @@ only for a server and an entity that no pending ``start`` will take: there are a
 pending as the lesser of the line's length and the number of free servers.
 """
 
+import math
 from bisect import insort_left, insort_right
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -15,7 +16,7 @@ import numpy as np
 
 import eventgraph as eg
 
-from ._inputs import as_count, as_counts, as_number, check_count
+from ._inputs import as_count, as_counts, as_flag, as_number, check_count
 from ._times import Function, Settings, Time, names_entity
 
 
@@ -67,6 +68,8 @@ def station(
     servers = as_counts("number of servers", servers, keeps_labels=True)
     capacity = None if capacity is None else as_count("capacity", capacity)
     period = None if period is None else as_number("period", period)
+    blocks, holds = as_flag("blocks", blocks), as_flag("holds", holds)
+    preempts = as_flag("preempts", preempts)
     has_shifts, fails, is_finite = np.ndim(servers) > 0, uptime is not None, capacity is not None
     interrupts, reneges, ranks = preempts or fails, patience is not None, priority is not None
     for is_wrong, problem in (
@@ -258,7 +261,9 @@ def _describe_stage(
     def idle(s: eg.State) -> int:
         """The next shift, and the next failure or repair, matter only to those who wait."""
         is_needed = len(s.line) > 0 and s.busy < most(s)
-        return 0 if is_needed or not s._has_opened else has_shifts + repairs
+        if is_needed or not s._has_opened:
+            return 0
+        return int(has_shifts and not math.isinf(s.period)) + int(repairs and s._is_cycling)
 
     g._be_a_stage(
         "part",
@@ -316,9 +321,11 @@ def preempt(s: eg.State) -> None:
     """
     s.ousted = None
     if s.busy <= s.servers < s.busy + len(s.line):
+        # Free servers go to the head of the line, so the first who would have none must outrank it.
+        claim = max(s.job.priority, s.line[int(s.servers - s.busy)].priority)
         for visit in s.serving:
             is_last = s.ousted is None or visit.priority >= s.ousted.priority
-            if is_last and visit.priority > s.job.priority and visit.due != s.now:
+            if is_last and visit.priority > claim and visit.due != s.now:
                 s.ousted = visit
     if s.ousted is not None:
         s.serving.remove(s.ousted)
@@ -400,10 +407,21 @@ def _add_breakdowns(
             raise ValueError("a station can resume only after it has failed")
         s.is_up = True
 
-    g._tied_edge("leaving", "run", fail, delay=uptime)
+    def noted(time: Function) -> Function:
+        """It notes whether the cycle goes on, since an infinite delay schedules nothing."""
+
+        def delay(s: eg.State) -> Any:
+            length = time(s)
+            s._is_cycling = not math.isinf(length)
+            return length
+
+        return g._shown_as(time, delay)
+
+    g._keep_hidden(_is_cycling=False)
+    g._tied_edge("leaving", "run", fail, delay=noted(uptime))
     g.cancel(fail, "leave", all=True)
     if repair is not None:
-        g._tied_edge("ending", fail, resume, delay=repair)
+        g._tied_edge("ending", fail, resume, delay=noted(repair))
     g.edge(resume, "start", each={"_": startable})
-    g._tied_edge("leaving", resume, fail, delay=uptime)
+    g._tied_edge("leaving", resume, fail, delay=noted(uptime))
     g.time_average("down", lambda s: not s.is_up)

@@ -259,7 +259,8 @@ def _classes_defining(method: str, function: FunctionType) -> list[type]:
     bases = dict.fromkeys(base for cls in named for base in cls.__mro__)
     family = [x for x in bases if inspect.isgeneratorfunction(vars(x).get(method))]
     for cls in family:
-        family += [x for x in type.__subclasses__(cls) if x not in family]
+        subclasses: list[type] = type.__subclasses__(cls)
+        family += [x for x in subclasses if x not in family]
     return sorted((x for x in family if method in vars(x)), key=lambda x: -len(x.__mro__))
 
 

@@ -85,19 +85,20 @@ def _cast_of(g: Builder) -> Cast:
 
 
 def declare_resource(g: Builder, name: str, capacity: Any, period: Any, preempts: bool) -> Resource:
+    from ..parts._inputs import as_flag
     from ._pools import pool_graph
 
-    cast = _cast_of(g)
+    cast, preempts = _cast_of(g), as_flag("preempts", preempts)
     if not isinstance(name, str):
         raise ModelError(f"A resource's name comes first: g.resource('beds', 7), not {name!r}.")
     if any(x._title == name for x in cast.processes):
         raise ModelError(f"There is already a process {name!r}. Give the resource another name.")
     try:
-        part = g.include(pool_graph(name, capacity, period, bool(preempts)), name)
+        part = g.include(pool_graph(name, capacity, period, preempts), name)
     except ModelError as error:
         raise ModelError(str(error).replace(" part", " resource")) from None
     g._graph.undrawn |= {event.name for event in part.events.values()}
-    g._graph.outstanding = Cast(cast.processes, {**cast.resources, name: bool(preempts)})
+    g._graph.outstanding = Cast(cast.processes, {**cast.resources, name: preempts})
     return Resource(name)
 
 

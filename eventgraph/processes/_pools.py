@@ -15,13 +15,14 @@ from .._errors import ModelError
 from .._model.builder import Builder
 from .._model.declarations import Event, State
 from .._numbers.dual import value_of
-from ..parts._inputs import as_counts, check_count
+from ..parts._inputs import as_counts, as_number, check_count
 from ._forms import WAKING
 from ._resources import can_serve, measured_time, serve
 
 
 def pool_graph(name: str, capacity: Any, period: Any, preempts: bool) -> Builder:
     capacity = as_counts(f"capacity of {name!r}", capacity)
+    period = None if period is None else as_number(f"period of {name!r}", period)
     has_roster = np.ndim(capacity) > 0
     if has_roster != (period is not None):
         raise ModelError(

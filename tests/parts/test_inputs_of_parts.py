@@ -392,3 +392,14 @@ def test_the_limit_on_a_fan_out_counts_its_items_and_allows_the_last():
     largest = fan_out({"i": range(200_000_000)}, when=lambda s, i: i == 0)
     assert "200000000" in largest.describe()
     assert measures(fan_out({"_": range(0, 10**12, 10**11)}))["out.count"] == 10
+
+
+def test_a_flag_that_is_not_true_or_false_is_pointed_out():
+    with pytest.warns(eg.ModelWarning, match="preempts='False' is taken as True"):
+        station(1, priority=lambda s: 0, preempts="False")
+    with pytest.warns(eg.ModelWarning, match="preempts=nan is taken as True"):
+        eg.EventGraph().resource("beds", preempts=math.nan)
+    with pytest.raises(eg.ModelError, match="holds must be True or False, not a Series"):
+        station(1, holds=pd.Series([True, False]))
+    with pytest.raises(eg.ModelError, match="period of 'beds' is a dict"):
+        eg.EventGraph().resource("beds", [1, 2], period={"day": 12})

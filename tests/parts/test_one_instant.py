@@ -387,3 +387,32 @@ def test_a_day_with_shifts_or_repairs_ends_as_the_last_entity_leaves(options, le
     result = eg.simulate(g, replications=1, seed=1, backend="python", max_events=1000)
     assert list(result.logs["out"]["time"]) == leaves
     assert result["closed"].mean == leaves[-1]
+
+
+def leaving_times(desk, backend, cancels=None):
+    g = eg.EventGraph()
+    g.include(desk, "a")
+    g.edge("run", "a.enter", each={"entity": range(2)})
+    if cancels:
+        g.cancel("a.start", cancels)
+    g.log("left", "a.leave", who=0)
+    return list(eg.simulate(g, replications=1, backend=backend).logs["left"]["time"])
+
+
+@pytest.mark.parametrize("backend", ["python", "compiled"])
+def test_a_cycle_that_has_stopped_does_not_end_the_day_early(backend):
+    once = station(10, uptime=lambda s: math.inf if s.now else 4, repair=10)
+    assert leaving_times(once, backend) == [20, 30]
+    assert leaving_times(station(10, [1, 0], period=math.inf), backend) == [10, 20]
+    assert leaving_times(station(10, uptime=4, repair=1), backend, cancels="a.fail") == [10, 20]
+
+
+def test_a_batch_pre_empts_nobody_for_whom_a_server_is_free():
+    g = eg.EventGraph()
+    g.include(station(10, 2, priority=lambda s, entity: entity, preempts=True), "a")
+    g.edge("run", "a.enter", passing={"entity": 5})
+    door = g.event(lambda s: None, name="door")
+    g.edge("run", door, delay=1)
+    g.edge(door, "a.enter", each={"entity": [9, 0]})
+    g.log("starts", "a.start", who=lambda s: s.a.job.entity)
+    assert list(eg.simulate(g, replications=1).logs["starts"]["who"]) == [5, 0, 9]

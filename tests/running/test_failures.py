@@ -144,7 +144,7 @@ def test_a_size_past_64_bits_is_refused(call, message):
 
 
 def test_a_fan_out_stops_listing_at_its_limit(monkeypatch):
-    monkeypatch.setattr("eventgraph._model.fan_out.MOST_ITEMS", 100)
+    monkeypatch.setattr("eventgraph._model.fan_out.MOST_FILTERED", 100)
     g = bare(params={"n": 10**30 * 1.0})
     g.event(lambda s, i: None, name="tick")
     g.edge("run", "tick", each={"i": lambda s: range(int(s.n))}, when=lambda s, i: i == 0)
