@@ -21,7 +21,7 @@ def patient(s):
 
 
 @g.process
-def breaks(s):
+def run(s):  # the nurse's breaks
     while True:
         yield eg.timeout(120)
         with nurse.request(priority=-1) as turn:
@@ -29,14 +29,8 @@ def breaks(s):
             yield eg.timeout(s.break_for)
 
 
-@g.process
-def run(s):
-    yield breaks.start()
-    while True:
-        yield patient.start()
-        yield eg.timeout(s.random.exponential(s.gap))
-
-
+g.edge(run, patient)
+g.edge(patient, patient, delay=lambda s: s.random.exponential(s.gap))
 g.average("wait", lambda s, came: s.now - came, at=patient["seen"])
 g.total("reneged", at=patient["end"], when=lambda s, turn: not turn.granted)
 

@@ -10,8 +10,7 @@ import eventgraph as eg
 
 means = {"gap": 5.0, "assess": 10.0, "consult": 30.0, "minor": 20.0, "bed": 90.0}
 g = eg.EventGraph("A&E", means | {"p_admit": 0.3, "p_home": 0.2})
-triage, cubicle = g.resource("triage", 2), g.resource("cubicle", 7)
-doctor = g.resource("doctor", 3)
+triage, cubicle, doctor = g.resource("triage", 2), g.resource("cubicle", 7), g.resource("doctor", 3)
 miu_cubicle, miu_doctor = g.resource("miu_cubicle", 5), g.resource("miu_doctor", 2)
 
 

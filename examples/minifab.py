@@ -2,7 +2,8 @@
 
 The figures are K. Kempf's (1994), as van den Berk (TU/e, 2004) restates them, in minutes. The
 transporter, walking, buffer limits and the rule that a test lot changes machine are left out.
-Everything is first come, first served.
+Everything is first come, first served. The times are round, so many things fall at one instant, and
+the rule that settles who goes first can move the mean cycle by several per cent.
 """
 
 from dataclasses import dataclass

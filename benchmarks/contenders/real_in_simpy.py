@@ -1,4 +1,4 @@
-"""The three real models of ``examples/`` in SimPy. Each call is one replication."""
+"""Real models of ``examples/`` in SimPy. Each call is one replication."""
 
 import math
 import random
@@ -132,3 +132,40 @@ def treatment_centre(seed):
         "throughput": len(stays),
         **{f"wait_{k}": statistics.fmean(x) for k, x in waits.items()},
     }
+
+
+def emergency_department(seed):
+    draw, env, stays = random.Random(seed), simpy.Environment(), []
+    triage, cubicle, doctor = (simpy.PriorityResource(env, n) for n in (2, 7, 3))
+    miu_cubicle, miu_doctor = simpy.Resource(env, 5), simpy.PriorityResource(env, 2)
+
+    def see(staff, mean, sd, priority=0):
+        with staff.request(priority) as turn:
+            yield turn
+            variance = math.log(1 + (sd / mean) ** 2)
+            yield env.timeout(mean * draw.lognormvariate(-variance / 2, math.sqrt(variance)))
+
+    def patient():
+        came, (priority,) = env.now, draw.choices(range(1, 6), cum_weights=(1, 3, 7, 9, 10))
+        yield from see(triage, 10, 5)
+        if priority < 5:
+            with cubicle.request(priority) as room:
+                yield room
+                yield from see(doctor, 30, 10, priority)
+                if draw.random() < 0.3:
+                    yield env.timeout(draw.expovariate(1 / 90))
+        elif draw.random() >= 0.2:
+            with miu_cubicle.request() as room:
+                yield room
+                yield from see(miu_doctor, 20, 7)
+        if env.now > 120:
+            stays.append(env.now - came)
+
+    def arrivals():
+        while True:
+            yield env.timeout(draw.expovariate(1 / 5))
+            env.process(patient())
+
+    env.process(arrivals())
+    env.run(600)
+    return {"stay": statistics.fmean(stays)}
