@@ -70,7 +70,7 @@ def test_processes_are_drawn_and_run_alike_on_both_executors(name, tmp_path):
     g, _ = example(name)
     eg.render(g, tmp_path / "diagram.svg")
     assert "Process" in (tmp_path / "diagram.svg").read_text("utf-8")
-    options = {"until": 20_000 if name == "minifab" else 300, "replications": 2, "seed": 1}
+    options = {"until": 20_000 if name == "minifab" else 900, "replications": 2, "seed": 1}
     plain, compiled = (eg.simulate(g, backend=x, **options) for x in ("python", "compiled"))
     for measure in plain.measures:
         assert compiled[measure].samples == pytest.approx(plain[measure].samples, nan_ok=True)
