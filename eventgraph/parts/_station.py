@@ -6,10 +6,9 @@ pending as the lesser of the line's length and the number of free servers.
 """
 
 import math
-from bisect import insort_left, insort_right
+from bisect import insort_right
 from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,19 +16,9 @@ import numpy as np
 import eventgraph as eg
 
 from ._inputs import as_count, as_counts, as_flag, as_number, check_count
+from ._station_options import add_breakdowns, add_reneging, add_room, add_shifts
 from ._times import Function, Settings, Time, names_entity
-
-
-@dataclass(eq=False)
-class Visit:
-    """An entity at a station. The last three fields are for service that can be interrupted."""
-
-    entity: Any
-    since: float
-    priority: float = 0
-    is_new: bool = True
-    left: float = 0.0
-    due: float = 0.0
+from ._visits import Visit, by_priority, has_nan, preempt, resumed_first
 
 
 def station(
@@ -204,9 +193,9 @@ def station(
     # Options
 
     if reneges:
-        _add_reneging(g, joined, time["patience"], may_refuse)
+        add_reneging(g, joined, time["patience"], may_refuse)
     if is_finite:
-        _add_room(g, [freed, *([g.events["renege"]] if reneges else [])], blocks)
+        add_room(g, [freed, *([g.events["renege"]] if reneges else [])], blocks)
     if preempts:
         g.cancel(
             joined,
@@ -218,9 +207,9 @@ def station(
         g._keep_hidden(_has_opened=False)
         g.event(g._shown_as(_nothing, _open), name="run")
     if has_shifts:
-        _add_shifts(g, fails)
+        add_shifts(g, fails)
     if fails:
-        _add_breakdowns(g, time["uptime"], time.get("repair"), order if ranks else None)
+        add_breakdowns(g, time["uptime"], time.get("repair"), order if ranks else None)
 
     _describe_stage(g, holds, blocks, has_shifts, repair is not None, interrupts, ranks)
 
@@ -292,136 +281,5 @@ def _work(service: Function) -> Function:
     return (lambda s: service(s, entity=s.job.entity)) if is_own else service
 
 
-def _limit(patience: Function) -> Function:
-    is_own = names_entity("patience", patience)
-    return (lambda s: patience(s, entity=s.job.entity)) if is_own else patience
-
-
 def _rank(priority: Function) -> Function:
     return priority if names_entity("priority", priority) else lambda s, entity: priority(s)
-
-
-def by_priority(job: Visit) -> float:
-    return job.priority
-
-
-def resumed_first(job: Visit) -> tuple[bool, float]:
-    """Where nobody pre-empts, work that a failure stopped keeps its claim on a server."""
-    return job.is_new, job.priority
-
-
-def has_nan(priority: Any) -> bool:
-    return any(x != x for x in priority) if isinstance(priority, tuple) else priority != priority
-
-
-def preempt(s: eg.State) -> None:
-    """Of those in service, the last in priority gives way; of equals, the last to start.
-
-    Nobody does while more are busy than are on duty, and nor does one who is just finishing.
-    """
-    s.ousted = None
-    if s.busy <= s.servers < s.busy + len(s.line):
-        # Free servers go to the head of the line, so the first who would have none must outrank it.
-        claim = max(s.job.priority, s.line[int(s.servers - s.busy)].priority)
-        for visit in s.serving:
-            is_last = s.ousted is None or visit.priority >= s.ousted.priority
-            if is_last and visit.priority > claim and visit.due != s.now:
-                s.ousted = visit
-    if s.ousted is not None:
-        s.serving.remove(s.ousted)
-        interrupt(s, s.ousted)
-        insort_left(s.line, s.ousted, key=by_priority)
-
-
-def interrupt(s: eg.State, job: Visit) -> None:
-    job.is_new, job.left = False, job.due - s.now
-    s.busy -= 1
-
-
-def _add_reneging(g: eg.EventGraph, joined: eg.Event, patience: Function, may_refuse: bool) -> None:
-    @g.event
-    def renege(s: eg.State, entity: Any, job: Visit) -> None:
-        s.line.remove(job)
-
-    g._tied_edge(
-        "leaving",
-        joined,
-        renege,
-        when=(lambda s: not s.is_full) if may_refuse else None,
-        delay=_limit(patience),
-        passing={"entity": lambda s: s.job.entity, "job": lambda s: s.job},
-    )
-    g.cancel("start", renege, matching={"job": lambda s: s.job})
-    g.total("reneged", at=renege)
-
-
-def _add_room(g: eg.EventGraph, departures: list[eg.Event], blocks: bool) -> None:
-    @g.event
-    def lose(s: eg.State, entity: Any) -> None: ...
-
-    is_lost = (lambda s, sender: s.is_full and sender is None) if blocks else lambda s: s.is_full
-    g.edge("enter", lose, when=is_lost, passing={"entity": lambda s, entity: entity})
-    g.total("lost", at=lose)
-    if blocks:
-        g.edge("enter", "admit", when=lambda s: not s.is_full)
-        for event in departures:
-            g.edge(
-                event, "admit", when=lambda s: s.capacity - s.busy - len(s.line) <= len(s.outside)
-            )
-        g.time_average("blocked", lambda s: len(s.outside))
-
-
-def startable(s: eg.State) -> range:
-    return range(int(min(len(s.line), s.servers - s.busy)))
-
-
-def _add_shifts(g: eg.EventGraph, fails: bool) -> None:
-    @g.event
-    def shift(s: eg.State, k: int) -> None:
-        s.servers = s.shifts.iloc[k] if hasattr(s.shifts, "iloc") else s.shifts[k]
-
-    following = {"k": lambda s, k: (k + 1) % len(s.shifts)}
-    # With no delay, this could come between an entity's arrival at time 0 and its start.
-    g._tied_edge("roster", "run", shift, delay=0, passing={"k": 0})
-    g._tied_edge("roster", shift, shift, delay=lambda s: s.period, passing=following)
-    g.edge(shift, "start", each={"_": startable}, when=(lambda s: s.is_up) if fails else None)
-
-
-def _add_breakdowns(
-    g: eg.EventGraph, uptime: Function, repair: Function | None, order: Function | None
-) -> None:
-    @g.event
-    def fail(s: eg.State) -> None:
-        s.is_up = False
-        while s.serving:
-            job = s.serving.pop()
-            interrupt(s, job)
-            if order is not None:
-                insort_left(s.line, job, key=order)
-            else:
-                s.line.appendleft(job)
-
-    @g.event
-    def resume(s: eg.State) -> None:
-        if s.is_up:
-            raise ValueError("a station can resume only after it has failed")
-        s.is_up = True
-
-    def noted(time: Function) -> Function:
-        """It notes whether the cycle goes on, since an infinite delay schedules nothing."""
-
-        def delay(s: eg.State) -> Any:
-            length = time(s)
-            s._is_cycling = not math.isinf(length)
-            return length
-
-        return g._shown_as(time, delay)
-
-    g._keep_hidden(_is_cycling=False)
-    g._tied_edge("leaving", "run", fail, delay=noted(uptime))
-    g.cancel(fail, "leave", all=True)
-    if repair is not None:
-        g._tied_edge("ending", fail, resume, delay=noted(repair))
-    g.edge(resume, "start", each={"_": startable})
-    g._tied_edge("leaving", resume, fail, delay=noted(uptime))
-    g.time_average("down", lambda s: not s.is_up)

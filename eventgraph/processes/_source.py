@@ -4,6 +4,7 @@ import ast
 import dis
 import functools
 import linecache
+import os
 from collections.abc import Iterator
 from types import CodeType, FunctionType
 
@@ -17,7 +18,8 @@ def definition_of(function: FunctionType) -> ast.FunctionDef:
     """Its ``def``, with the line numbers of its file. It is shared, so must not be changed."""
     code = function.__code__
     linecache.checkcache(code.co_filename)
-    linecache.lazycache(code.co_filename, function.__globals__)
+    if not os.path.exists(code.co_filename):  # its loader may have it, as from a zip file
+        linecache.lazycache(code.co_filename, function.__globals__)
     try:
         return _definition(code, code.co_filename)
     except (LookupError, SyntaxError):
