@@ -23,6 +23,9 @@ LINE_HEADER = 6
 
 FIRST_ROOM = 4  # items, which most of the lists that an event makes and drops fit in
 SLACK = 32_768  # bytes between copies: a first-level cache's worth
+# A copy costs as much as is live. So several times that is made between copies, while it all fits
+# in a second-level cache.
+GROWTH, MOST_GROWTH = 8, 131_072
 # Python frees an event's temporaries as it goes, so it can serve where an event makes this many.
 MOST_IN_AN_EVENT = 2**31
 MUCH_IN_AN_EVENT = 2**25  # or this many, if memory then runs out
@@ -144,7 +147,8 @@ class Heap:
             words[FORWARD] = 0
             at = self.after(words)
         self.live = self.top - self.start
-        self.threshold = min(self.top + self.live + SLACK + 4 * WORD * roots, self.limit)
+        room = max(self.live, min(GROWTH * self.live, MOST_GROWTH))
+        self.threshold = min(self.top + room + SLACK + 4 * WORD * roots, self.limit)
 
 
 def item_of(line: list[int], shape: Shape, index: int) -> list[int]:
