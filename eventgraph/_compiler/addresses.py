@@ -27,7 +27,7 @@ class Addresses:
         memory = self._memory = reading.memory
         derivation = reading.plan.graph.derivation
         self.is_taped = derivation is not None and derivation.is_taped
-        self.reasons: list[str] = []
+        self.reasons: dict[str, int] = {}
         self.state_size = self._place(memory.state.values(), 0)
         outside = (slot for slot, _ in memory.outside.values())
         self.constants_size = self._place((*memory.parameters.values(), *outside), 0)
@@ -58,8 +58,8 @@ class Addresses:
         return self._shapes[layout.merged]
 
     def number_of_reason(self, reason: str) -> int:
-        self.reasons.append(reason)
-        return len(self.reasons)
+        """Counted from 1."""
+        return self.reasons.setdefault(reason, len(self.reasons) + 1)
 
     def must_be_cleared(self, word: Word) -> bool:
         """What a rewrite adds to a record is never compared, and holds no object."""

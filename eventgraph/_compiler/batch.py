@@ -12,6 +12,8 @@ from .._errors import SimulationError
 from .._model.batch import Batch, Runner
 from .._model.plan import Plan
 from .._model.stopping import ENDED, FAILED, OUT_OF_MEMORY, Stop
+from .._numbers.kernel import MASK
+from .._numbers.uniforms import INCREMENT
 from .._python import world as python
 from .draining import Drain
 from .llvm.library import Arena, Instance, Library
@@ -98,6 +100,13 @@ class CompiledBatch:
         width = self._batch.width
         return self._batch.array("rows", self.done * width).reshape(self.done, width).copy()
 
+    def stream_positions(self) -> dict[int, int]:
+        streams = self.world.streams
+        if not streams.count:
+            return {}
+        fields = (streams.array(x, streams.count).tolist() for x in ("names", "counters", "left"))
+        return {x & MASK: (y - left * INCREMENT) & MASK for x, y, left in zip(*fields, strict=True)}
+
     def row_so_far(self) -> Any:
         row = self._batch.array("rows", self._batch.width)
         is_known = self._library.call(self.pool, Batch.report_so_far, self._batch)
@@ -155,7 +164,7 @@ class CompiledBatch:
         if world.error is not None:
             return world.failure()
         raise Uncompilable(
-            f"at time {now:g}, {program.addresses.reasons[reason - 1]}"
+            f"at time {now:g}, {[*program.addresses.reasons][reason - 1]}"
             if reason
             else f"at time {now:g}, in or after event {event!r}, the model did what only Python "
             "can, such as making a very long integer, or catching an error from `math`"

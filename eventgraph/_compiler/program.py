@@ -57,18 +57,17 @@ class Program:
             self.image = Image(reading, self.addresses)
         except OverflowError:
             raise Uncompilable("the model starts with an integer of more than 64 bits") from None
-        source = ModelSource(reading, flowing, self.addresses.record_width)
+        source = ModelSource(reading, flowing, self.addresses)
         self._level_tallies = [2 * probe.index for probe in source.dependence.lazy]
-        self._slot_count = len(source.slots)
+        self._slot_count, self._table = len(source.slots), source.table.words
         self._stream_rows = _stream_rows(reading)
         text = f"{source}\nIS_TAPED = {self.addresses.is_taped}"
         namespace: dict[str, Any] = {"__definitions__": definitions(text), "__name__": "model"}
         exec(text, namespace)
         links: dict[Any, Any] = {"model": SimpleNamespace(**namespace), Level: world.CompiledWorld}
-        for name, routine in source.routines.items():
-            links[namespace[name]] = functools.partial(Lowering, routine, self.addresses)
-        alike = [namespace[name] for name in source.alike]
-        self.library = Library(_ENTRIES, links, reading.memory.lanes, alike, text)
+        for twins, name in source.steps.items():
+            links[namespace[name]] = functools.partial(Lowering, twins, self.addresses)
+        self.library = Library(_ENTRIES, links, reading.memory.lanes, text)
         # The runtime only reads these, so every batch can share them.
         self._pool = Arena()
         self._shared = self._describe(self._pool)
@@ -86,6 +85,7 @@ class Program:
         return pool.build(
             world.Blueprint,
             **{entry.__name__: self.library.addresses[entry] for entry in _ENTRIES},
+            table=self._table,
             state=extent(pool, addresses.roles(memory.state.values(), addresses.state_size)),
             records=[extent(pool, roles) for roles in records],
             shapes=shapes,

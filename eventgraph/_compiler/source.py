@@ -3,13 +3,18 @@
 Each model function is only declared here, as a step. Its body is a routine, which is lowered apart.
 """
 
-from collections.abc import Hashable, Iterable, Iterator
+import graphlib
+import itertools
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 
-from .._model.plan import Link, Step, Vertex
+from .._model.plan import Link, Probe, Step, Vertex
 from .._model.stopping import ENDED
 from . import shortcuts
+from .addresses import Addresses
 from .dependence import Dependence
+from .lowering import Twins, twins_among
 from .reading.model import Reading
+from .sharing import Row, Table, merged
 from .types.symbols import Routine
 
 _HEADER = """
@@ -18,7 +23,10 @@ from eventgraph._compiler.llvm.primitives import as_words, on_stack, rare, tail
 from eventgraph._compiler.runtime.world import CompiledWorld, cancel, count, integrate_flow
 from eventgraph._numbers.kernel import allow_interruption, inline, move
 """
-_STEP = "w: CompiledWorld, incoming: list[float], outgoing: list[float], result: list[float]"
+_EVENT = "w: CompiledWorld, incoming: list[float], own: int"
+_STEP = (
+    "w: CompiledWorld, incoming: list[float], outgoing: list[float], result: list[float], row: int"
+)
 _FAIL = "return False"
 _ALLOCATING = {"new", "grow", "grow_front"}
 # An event works out so many cheap levels itself, which saves a jump that cannot be foreseen.
@@ -27,19 +35,35 @@ _FEW_LEVELS = 4
 _FRAME = 10  # what surrounds the routines of an event or an edge
 _SMALL = 600  # up to which every event is copied into the loop, and into those that call it
 _LARGE = 2000  # past which like functions share their code; it takes about 2 s to compile
+# Shared code looks its numbers up, which costs about an eighth of a run's speed. So it is used only
+# where it leaves no more than this share of the statements to compile.
+_WORTHWHILE = 0.6
+_REPEATS = 8  # of each kind of code, on average, from which a sequence is written as a loop
 
 
 def _indented(lines: Iterable[str]) -> list[str]:
     return [f"    {line}" for line in lines]
 
 
-def _switch(number: str, cases: Iterable[tuple[int, Iterable[str]]]) -> list[str]:
-    lines = [line for case, body in cases for line in (f"case {case}:", *_indented(body))]
+def _switch(number: str, cases: Mapping[int, list[str]]) -> list[str]:
+    lines = [line for case, body in cases.items() for line in (f"case {case}:", *_indented(body))]
     return [f"match {number}:", *_indented(lines)] if lines else []
 
 
 def _counting(tally: int | None) -> list[str]:
     return [] if tally is None else [f"w.tally[{tally}] += 1.0"]
+
+
+def _operations(routines: Iterable[Routine]) -> list[object]:
+    blocks = (block for routine in routines for block in routine.reachable())
+    return [x.operation for block in blocks for x in block.statements]
+
+
+def _twins_to_share(routines: list[Routine], addresses: Addresses) -> list[Twins]:
+    """None, unless they are worthwhile."""
+    found = twins_among(routines, addresses)
+    left = len(_operations(twins.first for twins in found))
+    return found if left <= _WORTHWHILE * len(_operations(routines)) else []
 
 
 def _steps_of(vertex: Vertex) -> list[Step]:
@@ -50,22 +74,30 @@ def _steps_of(vertex: Vertex) -> list[Step]:
 
 
 class ModelSource:
-    def __init__(self, reading: Reading, flowing: frozenset[str], record_width: int) -> None:
+    def __init__(self, reading: Reading, flowing: frozenset[str], addresses: Addresses) -> None:
         plan = self._plan = reading.plan
-        self._tasks, self._record_width = reading.tasks, record_width
-        self._flowing = [p for p in plan.over_time if p.measure.name in flowing]
+        self._tasks, self._record_width = reading.tasks, addresses.record_width
+        self._flowing = {p.index: p for p in plan.over_time if p.measure.name in flowing}
         self._searches = [(v.index, x) for v in plan.vertices for x in plan.searches[v.index]]
         self._may_split = not plan.is_watched and reading.shares_streams
         self._fused = shortcuts.fused(plan)
-        self._names: dict[Hashable, str] = {}
         self.slots = shortcuts.slots(plan)
         self.dependence = Dependence(reading, flowing)
-        self.routines: dict[str, Routine] = {}
+        self.steps: dict[Twins, str] = {}  # the names of those that are called
+        self.table = Table()
+        self._events: dict[int, tuple[str, int]] = {}  # each one's function, and its row's start
 
-        blocks = (block for task in self._tasks.values() for block in task.routine.reachable())
-        operations = [x.operation for block in blocks for x in block.statements]
+        routines = [task.routine for task in self._tasks.values()]
+        operations = _operations(routines)
         size = len(operations) + _FRAME * (len(plan.vertices) + len(plan.links))
         self._is_small = size <= _SMALL
+        shared = _twins_to_share(routines, addresses) if size > _LARGE else []
+        self._shares = bool(shared)
+        self._twins = {
+            routine: twins
+            for twins in shared or (Twins({routine: ()}) for routine in routines)
+            for routine in twins.rows
+        }
         self._lines = [
             _HEADER,
             f"ALLOCATES = {not _ALLOCATING.isdisjoint(operations)}",
@@ -80,12 +112,10 @@ class ModelSource:
             f"SLOTS = {len(self.slots)}",
             f"SLOTS_HAVE_RECORDS = {plan.added > 0}",
             "def event_in(slot: int) -> int:",
-            *_indented(_switch("slot", ((n, [f"return {x}"]) for x, n in self.slots.items()))),
+            *_indented(_switch("slot", {n: [f"return {x}"] for x, n in self.slots.items()})),
             "    return 0",
         ]
-        for vertex in plan.vertices:
-            signature = f"event{vertex.index}(w: CompiledWorld, incoming: list[float])"
-            self._define(signature, self._event(vertex), self._is_small)
+        self._define_events()
         self._define(
             "fire(w: CompiledWorld, event: int, incoming: list[float])", self._fire(), True
         )
@@ -100,8 +130,6 @@ class ModelSource:
         self._define("lazy_level(w: CompiledWorld, number: int)", self._lazy_level())
         self._define("test_predicate(w: CompiledWorld)", self._test_predicate())
         self._define("measure(w: CompiledWorld, row: list[float], start: int)", self._measure())
-        events = [f"event{vertex.index}" for vertex in plan.vertices]
-        self.alike = [*events, *self.routines] if size > _LARGE else []
 
     def __str__(self) -> str:
         return "\n".join(self._lines)
@@ -114,11 +142,13 @@ class ModelSource:
         return f"if not {self._step(task, incoming, outgoing)}: {_FAIL}"
 
     def _step(self, task: Hashable, incoming: str, outgoing: str = "w.cells") -> str:
-        if task not in self._names:
-            name = self._names[task] = f"step{len(self.routines)}"
-            self.routines[name] = self._tasks[task].routine
-            self._lines.append(f"def {name}({_STEP}) -> bool: ...")
-        return f"{self._names[task]}(w, {incoming}, {outgoing}, result)"
+        routine = self._tasks[task].routine
+        twins = self._twins[routine]
+        if twins not in self.steps:
+            self.steps[twins] = f"step{len(self.steps)}"
+            self._lines.append(f"def {self.steps[twins]}({_STEP}) -> bool: ...")
+        start = self.table.start_of(twins.rows[routine])
+        return f"{self.steps[twins]}(w, {incoming}, {outgoing}, result, {start})"
 
     def _only_when(self, when: Step | None, body: Iterable[str]) -> Iterator[str]:
         if when is None:
@@ -126,11 +156,58 @@ class ModelSource:
         else:
             yield from (self._call(when), "if result[0] != 0.0:", *_indented(body))
 
+    # Shared code
+
+    def _kinds(
+        self, bodies: Mapping[int, list[str]], start: str
+    ) -> list[tuple[list[str], dict[int, Row]]]:
+        if self._shares:
+            return list(merged(bodies, start))
+        return [(lines, {key: ()}) for key, lines in bodies.items()]
+
+    def _one_of(self, number: str, cases: Mapping[int, list[str]]) -> list[str]:
+        """Cases of a kind become one, and the number picks a row that starts with the kind.
+
+        The processor can foresee which of three kinds of event is next, but not which of 300.
+        """
+        kinds = self._kinds(cases, "picked + 1")
+        if len(kinds) == len(cases):
+            return _switch(number, cases)
+        rows = {x: (kind, *row) for kind, (_, own) in enumerate(kinds) for x, row in own.items()}
+        width = max(map(len, rows.values()))
+        padded = ((*rows.get(x, ()), *[0] * width)[:width] for x in range(max(rows) + 1))
+        start = self.table.start_of(tuple(word for row in padded for word in row))
+        bodies = dict(enumerate(lines for lines, _ in kinds))
+        return [f"picked = {start} + {width} * {number}", *_switch("w.table[picked]", bodies)]
+
+    def _in_turn(self, pieces: Iterable[list[str]]) -> list[str]:
+        cases = dict(enumerate(pieces))
+        if len(cases) <= _REPEATS * len(self._kinds(cases, "")):
+            return [line for lines in cases.values() for line in lines]
+        return [f"for turn in range({len(cases)}):", *_indented(self._one_of("turn", cases))]
+
     # Events
+
+    def _define_events(self) -> None:
+        """Each after the one that it calls, since only then is that one's function known."""
+        vertices, order = self._plan.vertices, graphlib.TopologicalSorter[int]()
+        for event in range(len(vertices)):
+            order.add(event, *([self._fused[event].target] if event in self._fused else []))
+        order.prepare()
+        while ready := order.get_ready():
+            for lines, rows in self._kinds({x: [*self._event(vertices[x])] for x in ready}, "own"):
+                name = f"event{min(rows)}"
+                self._define(f"{name}({_EVENT})", lines, self._is_small)
+                self._events |= {x: (name, self.table.start_of(row)) for x, row in rows.items()}
+            order.done(*ready)
+
+    def _pass_to(self, event: int, record: str) -> str:
+        name, start = self._events[event]
+        return f"return {name}(w, {record}, {start})"
 
     def _fire(self) -> list[str]:
         events = range(len(self._plan.vertices))
-        return _switch("event", ((x, [f"return event{x}(w, incoming)"]) for x in events))
+        return self._one_of("event", {x: [self._pass_to(x, "incoming")] for x in events})
 
     def _event(self, vertex: Vertex) -> Iterator[str]:
         fused = self._fused.get(vertex.index)
@@ -162,7 +239,7 @@ class ModelSource:
         if fused:
             yield "if is_followed:"
             yield "    if goes_on and w.fired < w.pause and w.events.at_once.count == 0:"
-            yield f"        return event{fused.target}(w, following)"
+            yield f"        {self._pass_to(fused.target, 'following')}"
             yield f"    move(w.events.at_once.push(), 0, following, 0, {self._record_width})"
         yield "return goes_on"
 
@@ -232,7 +309,7 @@ class ModelSource:
 
     def _matches(self) -> Iterator[str]:
         calls = ([self._call(("matches", *search), "a", "b")] for search in self._searches)
-        yield from _switch("search", enumerate(calls))
+        yield from self._one_of("search", dict(enumerate(calls)))
         yield "w.result = result[0]"
 
     def _test_predicate(self) -> Iterator[str]:
@@ -243,14 +320,17 @@ class ModelSource:
     # Measures
 
     def _afterwards(self, steps: list[Step]) -> Iterator[str]:
-        yield from (self._call(step, "w.cells") for step in steps)
+        yield from self._in_turn([self._call(step, "w.cells")] for step in steps)
         yield from self._outdate(steps)
 
     def _outdate(self, steps: list[Step]) -> Iterator[str]:
         stale = {number for step in steps for number in self.dependence.stale_after(step)}
+        if len(stale) > _FEW_LEVELS:
+            yield from self._in_turn([f"w.levels.outdate({number})"] for number in sorted(stale))
+            return
         for number in sorted(stale):
             value = self.dependence.lazy[number].value
-            if len(stale) > _FEW_LEVELS or not self.dependence.is_cheap(value):
+            if not self.dependence.is_cheap(value):
                 yield f"w.levels.outdate({number})"
                 continue
             # A state that lasts no time need not have a level, so a failure only makes it stale.
@@ -258,32 +338,38 @@ class ModelSource:
             yield f"    w.levels.change({number}, result[0], w.tally, w.tallied_until)"
             yield from ("else:", "    w.reason = 0", f"    w.levels.outdate({number})")
 
-    def _integrate(self) -> Iterator[str]:
+    def _integrate(self) -> list[str]:
         lazy = {probe.index for probe in self.dependence.lazy}
-        for probe in self._plan.over_time:
-            if probe in self._flowing:
-                yield f"if not integrate_flow(w, {probe.index}, start, end): {_FAIL}"
-            elif probe.index not in lazy:
-                yield self._call(probe.value, "w.cells")
-                yield f"w.tally[{2 * probe.index}] += result[0] * (end - start)"
+        return self._in_turn(self._integral(x) for x in self._plan.over_time if x.index not in lazy)
+
+    def _integral(self, probe: Probe) -> list[str]:
+        if probe.index in self._flowing:
+            return [f"if not integrate_flow(w, {probe.index}, start, end): {_FAIL}"]
+        addition = f"w.tally[{2 * probe.index}] += result[0] * (end - start)"
+        return [self._call(probe.value, "w.cells"), addition]
 
     def _level(self) -> Iterator[str]:
-        calls = ((p.index, [self._call(p.value, "w.cells")]) for p in self._flowing)
-        yield from _switch("measure", calls)
+        calls = {index: [self._call(p.value, "w.cells")] for index, p in self._flowing.items()}
+        yield from self._one_of("measure", calls)
         yield "w.result = result[0]"
 
     def _lazy_level(self) -> Iterator[str]:
         calls = ([self._call(probe.value, "w.cells")] for probe in self.dependence.lazy)
-        yield from _switch("number", enumerate(calls))
+        yield from self._one_of("number", dict(enumerate(calls)))
         yield "w.levels.values[number] = result[0]"
 
     def _measure(self) -> Iterator[str]:
-        column = 0
-        for probe in self._plan.probes:
-            yield self._call(("report", probe.index), "w.cells", f"tail(row, start + {column})")
-            if len(probe.measure.names) == 1:
-                yield f"row[start + {column}] = result[0]"
-            column += len(probe.measure.names)
-        yield f"move(row, start + {column}, w.tally, 0, {self._plan.tally_count})"
-        for position, gauge in enumerate(self._plan.gauges, column + self._plan.tally_count):
-            yield from (self._call(gauge, "w.cells"), f"row[start + {position}] = result[0]")
+        plan = self._plan
+        *columns, end = itertools.accumulate((len(x.measure.names) for x in plan.probes), initial=0)
+        yield from self._in_turn(
+            self._report(("report", probe.index), column, len(probe.measure.names))
+            for probe, column in zip(plan.probes, columns, strict=True)
+        )
+        yield f"move(row, start + {end}, w.tally, 0, {plan.tally_count})"
+        gauges = enumerate(plan.gauges, end + plan.tally_count)
+        yield from self._in_turn(self._report(gauge, column, 1) for column, gauge in gauges)
+
+    def _report(self, task: Hashable, column: int, width: int) -> list[str]:
+        """A wider one writes its own columns."""
+        call = self._call(task, "w.cells", f"tail(row, start + {column})")
+        return [call, f"row[start + {column}] = result[0]"] if width == 1 else [call]

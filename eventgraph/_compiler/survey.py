@@ -60,6 +60,12 @@ class Survey:
         findings = (x for found in self._findings.values() for x in found)
         return bool(self.obstacles) or any(x.draws for x in findings)
 
+    @functools.cached_property
+    def statements_per_event(self) -> float:
+        """In its compiled code. It is a rough guide to how long an event takes."""
+        blocks = (x for task in self._reading.tasks.values() for x in task.routine.blocks)
+        return sum(len(x.statements) for x in blocks) / len(self._reading.plan.vertices)
+
     def surely_flows(self, measure: str) -> bool:
         """``flowing`` also has those that could not be read."""
         if measure not in self.flowing:
@@ -74,6 +80,17 @@ class Survey:
 
     def may_draw(self, function: object) -> bool:
         return self._may(function, lambda found: found.draws or bool(found.obstacles))
+
+    def may_compare(self, function: object) -> bool:
+        """Whether it may ask which of two real numbers is the larger."""
+        return self._may(
+            function, lambda found: id(found) in self._comparing or bool(found.obstacles)
+        )
+
+    @functools.cached_property
+    def _comparing(self) -> set[int]:
+        tasks = self._reading.tasks.values()
+        return {id(task.findings) for task in tasks if task.routine.orders_reals()}
 
     def may_change_state(self, function: object) -> bool:
         return self._may(function, lambda x: x.assigns or bool(self._kept(x)))

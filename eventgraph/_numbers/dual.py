@@ -160,7 +160,8 @@ class Dual(Number):
         return self
 
     def __abs__(self) -> "Dual":
-        return Dual(abs(self.value), self.tangent * select(self < 0, -1.0, 1.0))
+        self._compared_with(0, COMPARISON)
+        return Dual(abs(self.value), self.tangent * select(self.value < 0, -1.0, 1.0))
 
     __pow__, __rpow__ = _operator(_power), _operator(_power, is_reflected=True)
     __mod__, __rmod__ = _operator(_remainder), _operator(_remainder, is_reflected=True)
@@ -184,7 +185,9 @@ class Dual(Number):
         if listener is not None and isinstance(other, REALS):
             margin = self - other
             size = abs(self.value) + abs(value_of(other))
-            listener.decide(kind, what, margin.value, size, margin.tangent)
+            shift = listener.decide(kind, what, margin.value, size, margin.tangent)
+            if shift is not None:
+                return value_of(other) + shift
         return value_of(other)
 
     def _stepped(self, result: Any, low: Any, high: Any) -> Any:

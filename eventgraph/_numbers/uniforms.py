@@ -50,9 +50,13 @@ def substream_of(key: float) -> int:
     return int(min(abs(key), 1e15)) % SUBSTREAMS
 
 
+def substream_start(key: int, substream: int) -> int:
+    return mix((key + (substream + 1) * INCREMENT) & MASK)
+
+
 def substream_uniform(key: int, substream: int, count: int) -> float:
     """The number after ``count`` others in one of a stream's substreams."""
-    start = mix((key + (substream + 1) * INCREMENT) & MASK)
+    start = substream_start(key, substream)
     return uniform_at((start + count * INCREMENT) & MASK, mix(start))
 
 

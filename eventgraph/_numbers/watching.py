@@ -12,8 +12,11 @@ class Watcher(Protocol):
     def draw(self, family: int, a: Any, b: Any, value: Any) -> Any:
         """See ``Notes.draw``."""
 
-    def decide(self, kind: int, what: str, margin: Any, size: Any, slope: Any) -> None:
-        """See ``Notes.decide``. ``what`` names the decision for a reader."""
+    def decide(self, kind: int, what: str, margin: Any, size: Any, slope: Any) -> Any:
+        """See ``Notes.decide``. ``what`` names the decision for a reader.
+
+        To flip a comparison, return a number to add to its second side. Otherwise return None.
+        """
 
 
 watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)

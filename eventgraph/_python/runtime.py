@@ -7,6 +7,7 @@ import numpy as np
 
 from .._errors import SimulationError
 from .._model.batch import Batch, Runner
+from .._model.plan import name_key
 from .._model.tallies import row_width
 from .._numbers.dual import Dual
 from .._numbers.dual_array import DualArray
@@ -45,6 +46,9 @@ class PythonBatch:
 
     def rows(self) -> Any:
         return np.array(self._batch.rows).reshape(self._batch.count, -1)[: self.done]
+
+    def stream_positions(self) -> dict[int, int]:
+        return {name_key(name): x for name, x in self.world.streams.positions().items()}
 
     def row_so_far(self) -> Any:
         return np.array(self._batch.rows) if self._batch.report_so_far() else None

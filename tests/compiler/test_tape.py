@@ -11,12 +11,13 @@ from test_random_graphs import case
 
 import eventgraph as eg
 from eventgraph._compiler.obstacles import Tangled
-from eventgraph._derivatives.lanes import chosen_parameters, lanes_of
+from eventgraph._derivatives.lanes import chosen_parameters, lanes_of, suits_tape
 from eventgraph._derivatives.rewrite import Extras, rewrite
 from eventgraph._model.builder import graph_of
 from eventgraph._model.stopping import ENDED
 from eventgraph._running.job import prepare
 from eventgraph._running.replications import plain_batch, replicate
+from eventgraph.parts import connect, exponential, source, station
 
 MEANS = np.linspace(0.5, 1.0, 32)  # enough for the default gradient to take the tape
 
@@ -57,6 +58,19 @@ def test_a_random_graph():
 )
 def test_long_runs(g):
     assert_modes_agree(g, 30_000, warmup=100)
+
+
+def test_many_stations_with_measures_of_their_own():
+    g = eg.EventGraph()
+    desks = [g.include(station(exponential(0.5)), f"desk{i}") for i in range(8)]
+    connect(g, g.include(source(exponential(1.0)), "door"), *desks)
+    assert_modes_agree(g, 2000, warmup=10)
+
+
+def test_a_tape_takes_more_measures_where_vectors_would_need_several_passes():
+    assert suits_tape(lanes=100, measures=400)
+    assert not suits_tape(lanes=100, measures=4000)
+    assert not suits_tape(lanes=50, measures=200)
 
 
 def test_the_tape_does_not_grow_with_the_run():

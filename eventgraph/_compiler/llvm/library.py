@@ -4,7 +4,7 @@ import ctypes
 import functools
 import typing
 import weakref
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -32,25 +32,19 @@ def _is_ours(code: object) -> bool:
 class Library:
     """Compiled ``entries``. Calls to them release the GIL.
 
-    Those of the ``alike`` functions that differ only in their numbers are compiled once.
     ``source`` is that of whatever in ``links`` is not the library's own.
     """
 
     def __init__(
-        self,
-        entries: list[Any],
-        links: Mapping[Any, Any],
-        lanes: int = 1,
-        alike: Collection[Any] = (),
-        source: str = "",
+        self, entries: list[Any], links: Mapping[Any, Any], lanes: int = 1, source: str = ""
     ) -> None:
         translator = Translator(links, lanes)
         symbols = {entry: translator.symbol(entry) for entry in entries}
-        text = functools.cache(lambda: translator.text(entries, alike))
+        text = functools.cache(lambda: translator.text(entries))
         # Our own code is known by its names, which saves translating it.
         parts = [*entries, *links, *links.values()]
         names = ((x.__module__, x.__qualname__) for x in parts if _is_ours(x))
-        name = f"{lanes} {len(alike)} {[*names]} {source} {translator.linked_text()}"
+        name = f"{lanes} {[*names]} {source} {translator.linked_text()}"
         if not all(_is_ours(x) or x in links for x in translator.functions):
             name += text()
         with COMPILING:

@@ -6,7 +6,7 @@ import functools
 import inspect
 import sys
 import typing
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from types import FunctionType
 from typing import Any
 
@@ -15,7 +15,6 @@ from ..obstacles import Uncompilable
 from .builder import POOL_JUMP, Builder, Unit
 from .intrinsics import INTRINSICS, special
 from .primitives import VECTOR
-from .sharing import shared
 from .types import FinalField, Value, constant, fields, final_fields, item_type, size_of
 
 _MARKS = {"is_rare": "cold noinline", "is_inline": "alwaysinline"}
@@ -69,7 +68,7 @@ class Translator(Unit):
         called = (f"{x.__module__} {name}" for x, name in self._symbols.items())
         return "\n".join([*self._texts.values(), *called, *self.alias_names()])
 
-    def text(self, entries: list[Any], alike: Collection[Any]) -> str:
+    def text(self, entries: list[Any]) -> str:
         """After ``linked_text``, if any function has a link."""
         for entry in entries:
             self.symbol(entry)
@@ -79,10 +78,8 @@ class Translator(Unit):
             if (name := self.symbol(function)) not in texts:
                 linkage = "" if function in entries else "internal"
                 texts[name] = KernelFunction(self, function).text(linkage)
-        candidates = {self._symbols[x] for x in alike if x in self._symbols}
-        bodies = shared(texts, candidates) if candidates else list(texts.values())
         guards = list(map(self._guarded, entries))
-        return "\n".join([*bodies, *guards, *self.declarations.values(), *self.metadata()])
+        return "\n".join([*texts.values(), *guards, *self.declarations.values(), *self.metadata()])
 
     def _guarded(self, entry: Any) -> str:
         """What Python calls. A call that is interrupted, or runs out of memory, jumps back here."""

@@ -2,5 +2,6 @@
 
 from .arithmetic import variates_in
 from .routines import Lowering
+from .twins import Twins, twins_among
 
-__all__ = ["Lowering", "variates_in"]
+__all__ = ["Lowering", "Twins", "twins_among", "variates_in"]

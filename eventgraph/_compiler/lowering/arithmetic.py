@@ -24,7 +24,7 @@ from ..types.symbols import (
     Routine,
     Symbol,
 )
-from .operands import EXACT, kernel_type
+from .operands import EXACT, is_short, kernel_type
 from .tangents import TapedTangents, is_wide
 
 EXACT_DIGITS = 22  # up to here, a float holds every power of ten
@@ -67,8 +67,8 @@ class Arithmetic(TapedTangents):
             return self._on_tape(function, operands)
         if symbol in self._variates:
             family, a, _, u = operands
-            stream = u.arguments[0] if u.operation == "uniform" else draws.NO_BLOCK
-            arguments = [self._world, constant(stream), self._of(a, float), self._of(u)]
+            stream = self._operands(u)[0] if u.operation == "uniform" else draws.NO_BLOCK
+            arguments = [self._world, self._of(stream), self._of(a, float), self._of(u)]
             return self.call_kernel(draws.FROM_BLOCKS[family][0], arguments)
         if function in COMPARISONS:
             return self._comparison(function, *operands)
@@ -94,7 +94,7 @@ class Arithmetic(TapedTangents):
         kinds = {self._of(x).type for x in (a, b) if not isinstance(x, int)}
         kind = float if float in kinds and Vector not in kinds else None
         # Rounding a long integer cannot carry it past a constant that is short, or infinite.
-        convert = self._of if _is_short(a) or _is_short(b) else self._exactly
+        convert = self._of if is_short(a) or is_short(b) else self._exactly
         return self.compare(_NAMES[function], convert(a, kind), convert(b, kind))
 
     def _of_wholes(self, function: Any, values: list[Value], kind: Any) -> Value:
@@ -181,10 +181,6 @@ _AS_IN_PYTHON: dict[Any, Any] = {
     math.gamma: lanczos.gamma,
     math.lgamma: lanczos.lgamma,
 }
-
-
-def _is_short(operand: Any) -> bool:
-    return isinstance(operand, int | float) and not EXACT <= abs(operand) < math.inf
 
 
 def variates_in(routine: Routine) -> Iterator[Symbol]:

@@ -1,7 +1,9 @@
 """Symbols and constants as LLVM's values, and the checks that hand a run to Python."""
 
+import math
+from collections.abc import Hashable
 from types import FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from ..._numbers.dual import Tangent
 from ..addresses import Addresses
 from ..llvm.intrinsics import INTRINSICS
 from ..llvm.translator import KernelFunction, Translator
-from ..llvm.types import Value, Vector, constant
+from ..llvm.types import FinalField, Value, Vector, constant
 from ..runtime.tape import WEIGHT
 from ..types.slots import Word
 from ..types.symbols import (
@@ -24,6 +26,19 @@ WORDS = list[int]
 _LIKELY = '!prof !{!"branch_weights", i32 2000, i32 1}'  # as clang's __builtin_expect
 
 
+class Column(NamedTuple):
+    """Stands for a constant in which twins differ."""
+
+    place: int  # in a row
+    example: Any
+
+
+def is_short(operand: Any) -> bool:
+    """Whether it is a constant that is infinite, or has no more digits than a float."""
+    number = operand.example if isinstance(operand, Column) else operand
+    return isinstance(number, int | float) and not EXACT <= abs(number) < math.inf
+
+
 def kernel_type(types: Types) -> Any:
     held = machine_type(types)
     return Vector if held is Tangent else WORDS if held is Pointer else held
@@ -32,6 +47,8 @@ def kernel_type(types: Types) -> Any:
 class Operands(KernelFunction):
     _world: Value
     _records: dict[str, Value]
+    _row: Value
+    _columns: dict[Hashable, int]
 
     def __init__(
         self, addresses: Addresses, translator: Translator, function: FunctionType
@@ -41,9 +58,20 @@ class Operands(KernelFunction):
         self._values: dict[Symbol, Value] = {}
         self._variables: dict[Word, Value] = {}
 
+    def _held_by(self, holder: Hashable, number: Any) -> Any:
+        """The number as an operand, which serves for each twin: see ``Twins``."""
+        return Column(self._columns[holder], number) if holder in self._columns else number
+
+    def _operands(self, symbol: Symbol) -> tuple[Any, ...]:
+        return tuple(self._held_by((symbol, i), x) for i, x in enumerate(symbol.arguments))
+
     def _of(self, operand: Any, kind: Any = None) -> Value:
         if isinstance(operand, Symbol):
             value = self._values[operand]
+        elif isinstance(operand, Column):
+            place = self.arithmetic("Add", self._row, constant(operand.place))
+            address = self.offset(self._of(operand.example).type, self._get("table"), place)
+            value = self.load(address, FinalField("a column"))
         elif isinstance(operand, Tangent) and self._addresses.is_taped:
             # Only a seed tells the lanes apart, and seeds are in the state.
             value = self.convert(constant(float(operand[WEIGHT])), Vector)

@@ -6,29 +6,31 @@ from typing import Any
 from ..._numbers.notes import Notes
 from ..addresses import Addresses
 from ..llvm.translator import Translator
-from ..llvm.types import Value, Vector, constant
+from ..llvm.types import Value, Vector
 from ..runtime import draws
-from ..types.symbols import (
-    Routine,
-    Symbol,
-)
+from ..types.symbols import Block, Symbol
 from .arithmetic import Arithmetic, variates_in
 from .loops import interruptible_blocks
 from .operands import kernel_type
 from .storage import Storage
+from .twins import Twins
 
 
 class Lowering(Arithmetic, Storage):
-    """The body of a function of a world, two records and a result. It returns False if it fails."""
+    """The body of a function of a world, two records, a result and the start of a twin's row.
+
+    It returns False if it fails.
+    """
 
     def __init__(
-        self, routine: Routine, addresses: Addresses, translator: Translator, function: FunctionType
+        self, twins: Twins, addresses: Addresses, translator: Translator, function: FunctionType
     ) -> None:
         super().__init__(addresses, translator, function)
-        self._routine, self._variates = routine, set(variates_in(routine))
+        self._routine, self._columns, self._mingled = twins.first, twins.columns, twins.mingled
+        self._variates = set(variates_in(self._routine))
 
     def write_body(self, arguments: dict[str, Value]) -> None:
-        self._world, self._records = arguments["w"], arguments
+        self._world, self._row, self._records = arguments["w"], arguments["row"], arguments
         interruptible = interruptible_blocks(self._routine)
         self._labels = {block: self.name("block") for block in self._routine.reachable()}
         self.jump(self._labels[self._routine.blocks[0]])
@@ -38,13 +40,13 @@ class Lowering(Arithmetic, Storage):
                 self.allow_interruption()
             for symbol in block.statements:
                 self._values[symbol] = self._statement_value(symbol)
-            self._exit(*block.exit)
+            self._exit(block)
         self.start("failed")
         self.lines.append("ret i1 false")
         self.start("end")
 
-    def _exit(self, kind: str, *operands: Any) -> None:
-        labels = self._labels
+    def _exit(self, block: Block) -> None:
+        labels, (kind, *operands) = self._labels, block.exit
         if kind == "jump":
             self.jump(labels[operands[0]])
         elif kind == "branch":
@@ -60,22 +62,23 @@ class Lowering(Arithmetic, Storage):
             self.lines.append("ret i1 true")
         else:
             if kind == "fail" and operands[0] is not None:
-                self._set("reason", constant(self._addresses.number_of_reason(operands[0])))
+                reason = self._addresses.number_of_reason(operands[0])
+                self._set("reason", self._of(self._held_by(block, reason)))
             self.jump("failed")
 
     def _statement_value(self, symbol: Symbol) -> Value:
         operation, kind = symbol.operation, kernel_type(symbol.types)
         if isinstance(operation, str):
-            result = getattr(self, f"_do_{operation}")(symbol, *symbol.arguments)
+            result = getattr(self, f"_do_{operation}")(symbol, *self._operands(symbol))
         else:
-            result = self._arithmetic(symbol, operation, symbol.arguments)
+            result = self._arithmetic(symbol, operation, self._operands(symbol))
         return result if kind is None else self._as(result, kind)
 
     def _do_field(self, _: Symbol, name: str) -> Value:
         return self._get(name)
 
-    def _do_tally(self, _: Symbol, index: int) -> Value:
-        return self.load(self.offset(float, self._get("tally"), constant(index)), float)
+    def _do_tally(self, _: Symbol, index: Any) -> Value:
+        return self.load(self.offset(float, self._get("tally"), self._of(index)), float)
 
     def _do_give(self, _: Symbol, name: str, result: Any) -> None:
         """A tangent is left in the outgoing record instead."""
@@ -87,26 +90,26 @@ class Lowering(Arithmetic, Storage):
         else:
             self.store(Value(kind, record.text), value, int if kind is int else float)
 
-    def _do_uniform(self, _: Symbol, stream: int) -> Value:
-        return self.call_kernel(draws.uniform, [self._world, constant(stream)])
+    def _do_uniform(self, _: Symbol, stream: Any) -> Value:
+        return self.call_kernel(draws.uniform, [self._world, self._of(stream)])
 
-    def _do_follow(self, _: Symbol, key: Symbol, place: Symbol | int) -> None:
+    def _do_follow(self, _: Symbol, key: Symbol, place: Any) -> None:
         self.call_kernel(draws.follow, [self._world, self._of(key, int), self._of(place, int)])
 
-    def _do_own(self, _: Symbol, stream: int) -> Value:
-        return self.call_kernel(draws.own_uniform, [self._world, constant(stream)])
+    def _do_own(self, _: Symbol, stream: Any) -> Value:
+        return self.call_kernel(draws.own_uniform, [self._world, self._of(stream)])
 
-    def _do_draw(self, _: Symbol, family: int, *numbers: Any) -> Value:
+    def _do_draw(self, _: Symbol, family: Any, *numbers: Any) -> Value:
         values = [self._of(x, float) for x in numbers]
-        return self.call_kernel(draws.noted, [self._world, constant(family), *values])
+        return self.call_kernel(draws.noted, [self._world, self._of(family), *values])
 
     def _do_decide(
-        self, _: Symbol, kind: int, site: int, margin: Any, size: Any, slope: Any
+        self, _: Symbol, kind: Any, site: Any, margin: Any, size: Any, slope: Any
     ) -> None:
         def note() -> None:
             arguments = [
-                constant(kind),
-                constant(site),
+                self._of(kind),
+                self._of(site),
                 self._of(margin, float),
                 self._of(size, float),
             ]

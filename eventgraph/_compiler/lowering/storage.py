@@ -1,5 +1,6 @@
 """The statements that load, store and allocate, and those that resize lines."""
 
+from collections.abc import Hashable
 from typing import Any
 
 from ..._numbers.kernel import move
@@ -13,6 +14,8 @@ from .operands import WORDS, Operands, kernel_type
 
 
 class Storage(Operands):
+    _mingled: frozenset[Hashable]
+
     def _locate(self, area: Any, word: Word) -> tuple[Value, Any]:
         kind = kernel_type(word.types)
         if isinstance(area, str) and area == "local":
@@ -22,14 +25,15 @@ class Storage(Operands):
                 zero = self.typed(Value(kind, "zeroinitializer"))
                 self.variables.append(f"store {zero}, ptr {address.text}")
             return self._variables[word], None
-        alias: Any = word
+        alias: Any = "a mingled word" if word in self._mingled else word
         if isinstance(area, Symbol):
             base = self._of(area)
         elif area in self._records:
             base, alias = self._records[area], float  # one record serves many events in turn
         else:
             base = self._get("cells" if area == "state" else area)
-        return self.offset(int if kind is bool else kind, base, constant(word.offset)), alias
+        offset = self._of(self._held_by(word, word.offset))
+        return self.offset(int if kind is bool else kind, base, offset), alias
 
     def _do_load(self, _: Symbol, area: Any, word: Word) -> Value:
         return self.load(*self._locate(area, word))
@@ -63,7 +67,7 @@ class Storage(Operands):
             f"call void @llvm.memset.p0.i64(ptr {new.text}, i8 0, i64 {8 * size}, i1 false)"
         )
         self.unit.declarations["memset"] = "declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)"
-        header = {heap.SHAPE: constant(number)}
+        header = {heap.SHAPE: self._of(self._held_by(layout.merged, number))}
         if is_line:
             first = self.offset(WORDS, new, constant(size))
             header |= {heap.FIRST: first, heap.ROOM: constant(heap.FIRST_ROOM)}

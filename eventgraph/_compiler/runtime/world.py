@@ -88,6 +88,7 @@ class Blueprint:
     tally_until: Callable[["CompiledWorld", float], None]
     report: Callable[["CompiledWorld", list[float], int], bool]
     refill: Callable[[CompiledStreams, int], None]
+    table: list[int]  # of the numbers that shared code looks up
     constants: list[float]
     cells: list[float]
     state: Extent
@@ -147,6 +148,7 @@ class CompiledWorld:
     area: float
     first: float
     last: float
+    table: Final[list[int]]
     constants: Final[list[float]]
     cells: Final[list[float]]
     heap: Final[Heap]
@@ -169,7 +171,7 @@ class CompiledWorld:
     key: float  # of the attributes that a coupled or split draw is for
 
     def __init__(self, blueprint: Blueprint) -> None:
-        self.blueprint = blueprint
+        self.blueprint, self.table = blueprint, blueprint.table
         self.constants, self.max_pending = blueprint.constants, blueprint.max_pending
         self.cells = [0.0] * blueprint.state.size
         self.tally = [0.0] * blueprint.tally_count

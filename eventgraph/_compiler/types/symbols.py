@@ -34,7 +34,8 @@ EXAMPLES: dict[type, Any] = {
 NUMPY_TYPES = frozenset({np.bool_, np.int64, np.float64})
 WHOLE_TYPES = frozenset({bool, int, np.bool_, np.int64})
 
-COMPARISONS = (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne)
+_ORDERINGS = (operator.lt, operator.le, operator.gt, operator.ge)
+COMPARISONS = (*_ORDERINGS, operator.eq, operator.ne)
 BITWISE = (operator.and_, operator.or_, operator.xor, operator.lshift, operator.rshift)
 ROUNDINGS = (math.floor, math.ceil, math.trunc, round)
 TESTS = (math.isinf, math.isnan, math.isfinite, operator.not_)
@@ -119,6 +120,15 @@ class Routine:
 
     def reachable(self) -> list[Block]:
         return self.blocks[0].onward()
+
+    def orders_reals(self) -> bool:
+        """Whether it asks which of two floats is the larger."""
+        return any(
+            x.operation in _ORDERINGS
+            and any(machine_type(types_of(y)) is float for y in x.arguments)
+            for block in self.blocks
+            for x in block.statements
+        )
 
     def loops(self) -> dict[Block, list[Block]]:
         """The head of each loop, with the blocks that go back to it in a depth-first search."""
