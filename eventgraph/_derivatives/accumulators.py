@@ -10,6 +10,7 @@ from .._numbers.dual import Dual, value_of
 from .._numbers.number import Function, larger, select
 from .long_run import Drift
 from .seeding import Seeding
+from .smoothing import Excess
 
 
 def accumulator_names(measures: Collection[str]) -> dict[str, str]:
@@ -33,8 +34,14 @@ class Accumulators:
         self.afterwards: list[Positional] = []
         self.arrears: dict[str, Function] = {}
 
-    def measures(self, measure: Measure, index: int, f: Function) -> list[Measure]:
-        """The measure itself, whose function ``f`` now feeds A, and then its derivatives."""
+    def measures(
+        self, measure: Measure, index: int, f: Function, excess: Excess | None
+    ) -> list[Measure]:
+        """The measure itself, whose function ``f`` now feeds A, and then its derivatives.
+
+        After those come the value and the derivatives of any ``excess``, and two figures of its
+        comparisons.
+        """
         if measure.name not in self.names:  # it was added after eg.ipa
             return [replace(measure, value=Positional(lambda s, *x: value_of(f(s, *x))))]
         where, accumulator = f"measure {measure.name!r}", self.names[measure.name]
@@ -43,8 +50,10 @@ class Accumulators:
         if measure.name in self._flows:
             value, total = self._flowing(where, f, accumulator, moved)
         elif measure.kind in OVER_TIME:
-            value, total = self._over_time(where, f, accumulator, moved)
+            value, total = self._over_time(where, f, accumulator, moved, excess)
         else:
+            if excess is not None:
+                measure, f = excess.observing(measure, f)
             value, total = self._observed(f, accumulator, measure.kind == "final", moved)
 
         def derivative(s: Any) -> Any:
@@ -66,11 +75,16 @@ class Accumulators:
         if drift:
             slope = drift.slope(total) if drift.matters else derivative
             measures.append(self._by_lane(f"long-run d{measure.name}", slope))
+        if excess is not None:
+            name, added = f"the excess of {measure.name}", excess.at_the_end(total)
+            measures.append(Measure(name, "final", Positional(lambda s: added(s).value)))
+            measures.append(self._by_lane(f"d{name}", lambda s: added(s).tangent))
+            if excess.flips:
+                for what in (excess.mean_margin, excess.near_misses):
+                    measures.append(
+                        Measure(f"{what.__name__} of {name}", "final", Positional(what))
+                    )
         return measures
-
-    def clock(self) -> Measure:
-        """The derivative of the time at which the run ends."""
-        return self._by_lane("long-run dclock", lambda s: getattr(s, self._G))
 
     def _by_lane(self, numerator: str, function: Function) -> Measure:
         names = tuple(f"{numerator}/d{lane.label}" for lane in self._seeding.lanes)
@@ -151,7 +165,7 @@ class Accumulators:
         return sample, accumulated
 
     def _over_time(
-        self, where: str, f: Function, accumulator: str, moved: Function
+        self, where: str, f: Function, accumulator: str, moved: Function, excess: Excess | None
     ) -> tuple[Function, Function]:
         level = self._seeding.new_variable(f"_level_{accumulator}", 0.0)
         since = self._seeding.new_variable(f"_since_{accumulator}", 0.0)
@@ -170,6 +184,9 @@ class Accumulators:
 
         def accumulate(s: Any) -> None:
             after, before = f(s) * 1, getattr(s, level)
+            may_change = isinstance(after, Dual) or isinstance(before, Dual) or before != after
+            if excess is not None and may_change and s._counting:
+                excess.step(s, before, after)
             if isinstance(after, Dual) or isinstance(before, Dual):
                 if s._counting:
                     setattr(s, accumulator, accumulated(s, value_of(after)))

@@ -14,6 +14,7 @@ Names = str | Iterable[str] | None
 
 _MOST_IN_A_VECTOR = 64  # wider tangents are slow to compile
 _FEWEST_ON_A_TAPE = 32  # with fewer lanes, a vector is as quick
+_MEASURES_A_LANE = 5  # with so many, a run on a tape takes under twice as long as on vectors
 
 
 class Lane(NamedTuple):
@@ -67,7 +68,12 @@ def in_vectors(lanes: tuple[Lane, ...]) -> list[tuple[Lane, ...]]:
 
 
 def suits_tape(lanes: int, measures: int) -> bool:
-    """Reverse mode's work grows with the measures, as forward mode's does with the lanes."""
+    """Reverse mode's work grows with the measures, as forward mode's does with the lanes.
+
+    But a tape is compiled once, and vectors once for each pass, which is worth some slower runs.
+    """
+    if lanes > _MOST_IN_A_VECTOR:
+        return measures <= _MEASURES_A_LANE * lanes
     return lanes >= max(_FEWEST_ON_A_TAPE, measures)
 
 

@@ -10,6 +10,8 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._compiler.survey import survey
 from .._model.declarations import AfterDelay, Edge, Event, Measure, Positional, with_parameters
 from .._model.graph import Derivation, Graph
@@ -21,6 +23,7 @@ from .draws import Clock, DualRandom, QuickDualRandom, Variate
 from .feedback import has_feedback, keeping_derivatives
 from .lanes import Lane
 from .seeding import Seeding
+from .smoothing import TAPER, WIDTHS, Excess, is_tapered
 from .tangents import Tangents
 from .view import view_class
 
@@ -28,10 +31,12 @@ from .view import view_class
 class Extras(NamedTuple):
     """What the estimators need of a rewrite, beyond the paper's."""
 
-    long_run: bool = False  # also each measure's long-run slope, and then the clock's
+    long_run: bool = False  # also each measure's long-run slope
     watched: bool = False  # each event is also passed the law of its delay, for the phantoms
     sums: tuple[str, ...] = ()  # variables held as floats, for phantoms to move by a fraction
     taped: bool = False  # compiled code differentiates in reverse mode
+    smoothed: bool = False  # also what smoothing adds to each measure that can jump
+    flipped: frozenset[str] = frozenset()  # the measures whose comparisons are smoothed
 
 
 def thinning(event: int) -> str:
@@ -83,9 +88,6 @@ class _Rewriter:
         result.edges = [self._edge(edge) for edge in graph.edges]
         groups = [self._measures(m, i) for i, m in enumerate(graph.measures.values())]
         result.measures = {m.name: m for alike in zip_longest(*groups) for m in alike if m}
-        if self._extras.long_run:
-            clock = self._accumulators.clock()
-            result.measures[clock.name] = clock
         examples = (self._zero,), (None, Clock(*[0.0] * 6, *[self._zero] * 3))
         result.derivation = Derivation(
             graph,
@@ -100,6 +102,8 @@ class _Rewriter:
             examples[: len(self._added)],
             self._seeding.is_taped,
         )
+        if self._extras.smoothed:
+            result.params |= {TAPER: 0.0, WIDTHS: np.zeros(len(graph.measures))}
         if self._watched:
             result.params |= {thinning(event): 0.0 for event in range(len(graph.events))}
 
@@ -185,7 +189,10 @@ class _Rewriter:
         event = None if measure.at is None else self._graph.events[measure.at]
         f = self._wrap(where, given if callable(given) else lambda s: given, event).function
         when = self._wrap(where, measure.when, event)
-        return self._accumulators.measures(replace(measure, when=when), index, f)
+        excess, flips = None, measure.name in self._extras.flipped
+        if self._extras.smoothed and (flips or is_tapered(measure, self._survey.flowing)):
+            excess = Excess(self._seeding, self._G, measure.kind, index, flips)
+        return self._accumulators.measures(replace(measure, when=when), index, f, excess)
 
 
 def _as_floats(numbers: Any) -> Any:

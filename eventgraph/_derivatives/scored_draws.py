@@ -8,7 +8,7 @@ import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 from .._model.draws import Random, Source
 from .._numbers import scores, variates
@@ -17,6 +17,7 @@ from .._numbers.notes import SINGULARITY
 from .._numbers.number import Function, apply, select
 from .._numbers.quantiles import quantile
 from .._numbers.straight_line import straight_line
+from .watched import Variables
 
 SCORE, ABSORBED, ABSORPTIONS = "_score", "_absorbed", "_absorptions"
 
@@ -25,12 +26,6 @@ SCORE, ABSORBED, ABSORPTIONS = "_score", "_absorbed", "_absorptions"
 _NEAR = 0.02
 _NEGLIGIBLE = 1e-9  # an effect, of a parameter's whole size, that is only rounding
 _ROUNDS_AWAY = 1.5 * 2.0**53  # adding this and taking it off makes zeros of numbers below 1
-
-
-class Variables(Protocol):
-    def read(self, name: str, default: Any) -> Any: ...
-
-    def write(self, name: str, value: Any) -> None: ...
 
 
 class Score:

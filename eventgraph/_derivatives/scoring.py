@@ -20,6 +20,7 @@ from .lanes import Lane
 from .scored_draws import ABSORBED, ABSORPTIONS, SCORE, Score, ScoredRandom
 from .seeding import Seeding
 from .view import view_class
+from .watched import Attributes
 
 
 def scored(
@@ -28,19 +29,6 @@ def scored(
     seeding = Seeding(graph, params, graph.state, lanes, for_compiler)
     _Scorer(seeding, for_compiler).fill()
     return seeding.result
-
-
-class _Attributes:
-    """The Python executor's state, read and written as the compiler's is."""
-
-    def __init__(self, s: object) -> None:
-        self._s = s
-
-    def read(self, name: str, default: object) -> Any:
-        return getattr(self._s, name)
-
-    def write(self, name: str, value: object) -> None:
-        setattr(self._s, name, value)
 
 
 def _watching(view: Any, function: Function, values: tuple[Any, ...]) -> Any:
@@ -74,7 +62,7 @@ class _Scorer:
         seeding.result.state |= {SCORE: seeding.zero, ABSORBED: seeding.zero, ABSORPTIONS: 0}
 
         def random(s: Any, _: bool) -> ScoredRandom:
-            state = s if for_compiler else _Attributes(s)
+            state = s if for_compiler else Attributes(s)
             return ScoredRandom(s.random._source, Score(state, seeding.zero))
 
         self._view = view_class(seeding, lambda view: view._s.now, random)

@@ -1,7 +1,7 @@
 """What every rewrite does: it calls the user's functions with the chosen parameters as duals."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,15 +18,18 @@ from .lanes import Lane, numbered
 ALREADY_REWRITTEN = "This graph was made by eg.ipa. Differentiate the original instead."
 
 
-def unused_name(name: str, *graphs: Graph) -> str:
-    """``name``, with as many underscores after it as set it apart."""
-    while any(
-        name in graph.state
-        or name in graph.params
-        or name in graph.parts
-        or any(name in event.parameters for event in graph.events.values())
-        for graph in graphs
-    ):
+def unused_name(name: str, graph: Graph) -> str:
+    return _set_apart(name, _names_in(graph))
+
+
+def _names_in(graph: Graph) -> set[str]:
+    of_events = (name for event in graph.events.values() for name in event.parameters)
+    return {*graph.state, *graph.params, *graph.parts, *of_events}
+
+
+def _set_apart(name: str, *used: Container[str]) -> str:
+    """``name``, with as many underscores after it as it needs."""
+    while any(name in names for names in used):
         name += "_"
     return name
 
@@ -74,6 +77,7 @@ class Seeding:
         else:
             lifter = DualLifter(len(lanes), [state, *(f for _, f in functions_of(graph))])
             self.lift, self.room, self.result.state = lifter, lifter.room, lifter.state(state)
+        self._declared = _names_in(graph)
         self.seeds: dict[str, str] = {}
 
     @property
@@ -82,7 +86,7 @@ class Seeding:
         return self.lanes, tuple(np.shape(self.result.params[name]) for name in self.seeds)
 
     def new_variable(self, name: str, value: object) -> str:
-        name = unused_name(name, self.graph, self.result)
+        name = _set_apart(name, self._declared, self.result.state, self.result.params)
         self.result.state[name] = value
         return name
 

@@ -1,45 +1,29 @@
-"""Runs the chosen estimators, as often as a useful answer needs."""
+"""The engine's front. It has estimators chosen, runs them, and has them chosen again, until the
+choice stands and they have made their runs."""
 
+import itertools
 import math
-from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from .._compiler.obstacles import Tangled
-from .._derivatives.lanes import Lane, in_vectors, suits_tape
+from .._derivatives.lanes import Lane, suits_tape
 from .._errors import SimulationError
 from .._running.job import Job
 from .._running.progress import Progress, equal_parts
-from .._running.replications import Replicated
-from .._running.series import Floats, RunSequence
-from .allocation import runs_wanted
-from .choice import JUMPS, Chooser, Counts, Pick
-from .interface import (
-    ACTS_AS_COUNT,
-    Candidate,
-    Cell,
-    Estimator,
-    Verdict,
-    moments,
-)
-from .intervals import disagree, has_lost_lead, supported, without_interval
-from .phantoms.estimator import Phantoms
+from .._running.series import RunSequence
+from .allocation import counts_wanted
+from .candidates import Candidate, named
+from .choice import Choice
+from .effort import rounds_for
+from .gathering import Estimated, gathered
+from .interface import Estimator
+from .nearby import Immovable
+from .pathwise import Findings
 
-_CHOOSING = 0.5  # of the progress bar
-
-_CLOSE_ENOUGH = 1.5
-_UNSEEN_RUNS = 1.5  # what none of n runs shows may come in 3 of n, which is two standard errors
-_ROUND = {"compiled": 20_000_000, "python": 200_000}  # events, the most that Ctrl-C can lose
-
-_DISAGREES = "a paired difference disagrees with it"
-
-
-class Estimated(NamedTuple):
-    values: Replicated
-    verdicts: dict[Cell, Verdict]
-    runs: int  # the most that are behind a derivative's samples
+_CLOSE_ENOUGH = 1.5  # times the runs that have been made, which are not worth another round
+# Of the progress bar. How many pilots there will be is not known, so each goes part of the way.
+_ONWARD, _PILOTS = 0.1, 40
 
 
 class Estimation:
@@ -58,198 +42,121 @@ class Estimation:
         workers: Any,
         pools_runs: bool = False,
     ) -> None:
-        self._job, self._lanes, self._first = job, lanes, first
-        self._method, self._step = method, step
-        may_tape = method in ("auto", "ipa") and job.backend == "compiled"
-        self._begin(
-            workers, pools_runs, may_tape and suits_tape(len(lanes), len(job.graph.measures))
-        )
+        self._plain, self._lanes = RunSequence(job, first, workers), lanes
+        self._method, self._step, self._pools_runs = method, step, pools_runs
+        self._begin(job.backend == "compiled" and suits_tape(len(lanes), len(job.graph.measures)))
+        self._is_settled = False  # whether the estimators have been taken for good, with no race
 
-    def _begin(self, workers: Any, pools_runs: bool, is_taped: bool) -> None:
-        settings = self._method, self._step, self._first, workers, is_taped
-        groups = [self._lanes] if is_taped else in_vectors(self._lanes)
-        self._choosers = [Chooser(self._job, lanes, *settings) for lanes in groups]
-        self._values, self._picks = self._choosers[0].values, dict[Cell, Pick]()
-        self._pools_runs = pools_runs and not self._choosers[0].needs_no_pilot
-        self._chosen_for = 0
-        self._counts: Counts | None = None  # the runs to make, once the estimators are chosen
+    def _begin(self, is_taped: bool) -> None:
+        self._choice = Choice(self._plain, self._lanes, self._method, is_taped, self._pools_runs)
 
-    def _choose(self, samples: int, counts: Counts) -> None:
-        self._picks, self._chosen_for = {}, max(counts.values())
-        for chooser in self._choosers:
-            try:
-                self._picks |= chooser.choose(counts)
-            except SimulationError:
-                # If only runs that were not asked for fail, phantoms can do without them.
-                values = chooser.values
-                is_asked_for = len(values) < (samples if values.has_failed else 1)
-                if self._method == "fd" or (chooser.ipa is not None and is_asked_for):
-                    raise
-                self._pools_runs = False
-                self._picks |= chooser.unaudited()
+    def take(self, estimators: list[Estimator], samples: int, fault: str = "") -> None:
+        """Use these, with no check."""
+        self._choice.take(estimators, samples, fault)
+        self._is_settled = True
+
+    def audited(self, samples: int) -> Findings:
+        """What would be found out before so many samples were run."""
+        self._choice.choose(samples, samples)
+        return self._choice.findings
 
     def estimate(self, samples: int) -> Estimated:
         """On Ctrl-C, gives the samples that have finished, if any have."""
-        with Progress(self._values.job.graph.name or "Differentiating") as progress:
+        with Progress(self._plain.job.graph.name or "Differentiating") as progress:
             try:
                 try:
                     return self._estimate(samples, progress)
                 except Tangled:
-                    self._begin(self._values.workers, self._pools_runs, is_taped=False)
+                    self._begin(is_taped=False)
                 return self._estimate(samples, progress)
             except KeyboardInterrupt:
                 if (estimated := self.so_far(samples)) is None:
                     raise
                 return estimated
 
-    def _estimate(self, samples: int, progress: Progress) -> Estimated:
-        # How many pilots there will be is not known, so each goes part of the way that is left.
-        progress.delegate(_CHOOSING * (1 - 0.9**pilots) for pilots in range(1, 50))
-        self._counts = None
-        self._counts = self._plan(samples)
-        progress.delegate([1.0])
-        self._run(samples, self._counts)
-        progress.show(1.0)
-        return self._estimated(samples, self._counts)
-
     def so_far(self, samples: int) -> Estimated | None:
         """After ``estimate`` has been cut short, the samples that had finished, if any had."""
-        if self._counts is not None:
-            finished = [x.finished for x, _ in self._work(samples, self._counts)]
-            if self._source(0) is self._values:
-                finished.append(len(self._values))
-        elif len(self._choosers) == 1 and (ipa := self._choosers[0].ipa) and ipa.finished:
-            self._picks = self._choosers[0].on_trust(ipa, "it was interrupted before its audit")
-            finished = [ipa.finished]
-        else:
+        choice = self._choice
+        if not choice.picked and choice.ipa is not None:
+            self.take([choice.ipa], samples, "it was interrupted before its audit")
+        samples = min(samples, min((x.estimator.finished for x in choice.picked), default=0))
+        if not samples:
             return None
-        if not (samples := min(samples, *finished)):
-            return None
-        estimated = self._estimated(samples, dict.fromkeys(self._lanes, samples))
+        for candidate in choice.picked:
+            candidate.count = samples
+        estimated = gathered(choice, self._values(samples), samples)
         return estimated._replace(values=replace(estimated.values, is_interrupted=True))
 
-    def _plan(self, samples: int) -> Counts:
-        """Choose, and say how many runs to make."""
-        counts = dict.fromkeys(self._lanes, samples)
-        if samples > _CLOSE_ENOUGH * self._chosen_for:
-            self._choose(samples, counts)
-        while self._pools_runs and self._method != "phantoms":
-            wanted = runs_wanted(self._picks, counts, self._choosers[0].seen, len(self._choosers))
-            more = {
-                lane: samples * math.ceil(runs / samples)
-                for lane, runs in wanted.items()
-                if runs > _CLOSE_ENOUGH * counts[lane]
-            }
-            if not more:
+    def _estimate(self, samples: int, progress: Progress) -> Estimated:
+        obstacle = self._plain.job.survey.reason_not_to_repeat
+        if not self._is_settled and self._method == "fd" and (obstacle or self._step):
+            self.take(named(self._plain, self._lanes, "fd", self._step), samples)
+        elif not self._is_settled and obstacle:
+            fault = f"it could not be audited, because {obstacle}"
+            self.take(named(self._plain, self._lanes, "ipa"), samples, fault)
+        while not self._is_settled:
+            try:
+                self._choose_and_run(samples, progress)
                 break
-            counts |= more
-            self._choose(samples, counts)
-        return counts
+            except SimulationError as error:
+                if not self._choice.give_way(error):
+                    self._do_without_pilots(samples, error)
+        if self._is_settled:
+            self._run(dict.fromkeys(self._choice.candidates, samples), progress, 1.0)
+        if self._step and not obstacle:
+            self._choice.find_zeros(samples)
+        progress.show(1.0)
+        return gathered(self._choice, self._values(samples), samples)
 
-    def _runs(self, counts: Counts) -> dict[Cell, int]:
-        most = max(counts.values())
-        return {c: counts[c[1]] if x.takes_differences else most for c, x in self._picks.items()}
+    def _choose_and_run(self, samples: int, progress: Progress) -> None:
+        choice, left = self._choice, 0.5
+        progress.delegate(left * (1 - (1 - _ONWARD) ** (n + 1)) for n in range(_PILOTS))
+        choice.choose(samples, samples)
+        while True:
+            wanted = dict.fromkeys(choice.picked, samples)
+            if self._pools_runs and self._method != "phantoms":
+                wanted = counts_wanted(choice, self._values(1), self._lanes, samples)
+            counts = {
+                x: count if count > _CLOSE_ENOUGH * x.count else max(x.count, samples)
+                for x, count in wanted.items()
+            }
+            if all(x.estimator.finished >= count == x.count for x, count in counts.items()):
+                return
+            self._run(counts, progress, 1 - (left := left * _ONWARD))
+            choice.choose(samples, max(x.count * x.estimator.cost for x in counts))
 
-    def _work(self, samples: int, counts: Counts) -> list[tuple[Estimator, int]]:
-        by_id: dict[int, tuple[Estimator, int]] = {}
-        for cell, planned in self._runs(counts).items():
-            pick = self._picks[cell]
-            estimator, runs = pick.best.estimator, samples if pick.is_flat else planned
-            by_id[id(estimator)] = estimator, max(runs, by_id.get(id(estimator), (None, 0))[1])
-        return list(by_id.values())
+    def _do_without_pilots(self, samples: int, error: SimulationError) -> None:
+        """If only runs that were not asked for fail, phantoms serve, since they make no others."""
+        is_early = (error.replication or 0) < self._plain.first + samples
+        if self._method == "fd" or (is_early and not isinstance(error, Immovable)):
+            raise error
+        if self._choice.failure is not None:  # phantoms would fail as IPA did
+            raise error from self._choice.failure
+        corrects = self._method != "ipa"
+        self.take(named(self._plain, self._lanes, "phantoms", corrects=corrects), samples)
 
-    def _source(self, samples: int) -> RunSequence | Phantoms:
-        """What gives the measures' values."""
-        for pick in self._picks.values():
-            estimator = pick.best.estimator
-            if isinstance(estimator, Phantoms):
-                return estimator
-            if estimator.values is not None:
-                return estimator.values
-        if len(self._values) < samples and self._values.job.graph.derivation:
-            self._values = self._values.plain()
-        return self._values
-
-    def _run(self, samples: int, counts: Counts) -> None:
+    def _run(self, counts: dict[Candidate, int], progress: Progress, end: float) -> None:
         """In rounds, so that Ctrl-C finds some samples finished by every estimator."""
-        work, source = self._work(samples, counts), self._source(samples)
-        seen, rounds = self._choosers[0].seen, 1
-        if len(seen) and (len(work) > 1 or source is self._values):
-            events = sum(x.cost * runs for x, runs in work) * seen.events()
-            at_once = 1 if seen.workers is None else math.ceil(samples / 2)  # keep the workers busy
-            rounds = min(math.ceil(events / _ROUND[seen.job.backend]), samples // at_once)
-            rounds = 1 if any(isinstance(x, Phantoms) for x, _ in work) else rounds
-        with Progress(self._values.job.graph.name or "Differentiating") as progress:
-            steps = [(x, math.ceil(n * r / rounds)) for r in range(1, rounds + 1) for x, n in work]
-            ends = np.cumsum([estimator.cost for estimator, _ in steps])
-            for (estimator, runs), end in zip(steps, ends / ends[-1], strict=True):
-                if source is self._values and estimator is work[0][0]:
-                    self._values.rows(min(runs, samples))
-                progress.delegate([end])
+        works, rounds = [x.estimator.cost * count for x, count in counts.items()], 1
+        if not self._is_settled and self._method != "phantoms":  # which run all theirs afresh
+            rounds = min(rounds_for(self._values(1), sum(works)), *counts.values())
+        for candidate, count in counts.items():
+            candidate.count = count
+        progress.delegate([end])
+        with Progress("") as whole:
+            whole.delegate(x / (rounds * sum(works)) for x in itertools.accumulate(works * rounds))
+            for done, candidate in itertools.product(equal_parts(rounds), counts):
                 with Progress("") as part:
-                    part.delegate(equal_parts(2 if estimator.values is None else 1))
-                    estimator.run(runs)
+                    part.delegate(equal_parts(2))
+                    if not self._is_settled:
+                        candidate.estimator.prepare(candidate.count)
+                    candidate.estimator.run(math.ceil(candidate.count * done))
+                    part.show(1.0)
 
-    def _estimated(self, samples: int, counts: Counts) -> Estimated:
-        verdicts = {
-            cell: self._verdict(cell, self._picks[cell], samples, runs)
-            for cell, runs in self._runs(counts).items()
-        }
-        source = self._source(samples)
-        values = source.done if isinstance(source, Phantoms) else source.replicated(samples)
-        assert values is not None
-        if len(values.rows) > samples:
-            values = self._values.plain().replicated(samples)
-        most = max(len(verdict.samples) for verdict in verdicts.values())
-        pooled = {c: replace(x, samples=_pooled(x.samples, samples)) for c, x in verdicts.items()}
-        return Estimated(values, pooled, most)
-
-    def _verdict(self, cell: Cell, pick: Pick, samples: int, runs: int) -> Verdict:
-        if pick.is_flat and pick.rival and _sees_change(pick.rival, cell, runs):
-            pick = Pick(pick.rival)
-        elif pick.is_flat:
-            pick, runs = replace(pick, rival=None), samples
-        verdict, faults = pick.best.estimator.verdict(runs, cell), pick.faults
-        if rival := pick.rival:
-            is_refuted = verdict is not None and disagree(verdict, rival)
-            # A method that was asked for by name gives way only where it does not apply.
-            if verdict is None or (
-                self._method == "auto" and (is_refuted or has_lost_lead(verdict, pick.best, rival))
-            ):
-                pick, verdict = Pick(rival), rival.estimator.verdict(runs, cell)
-            elif is_refuted:
-                faults += (_DISAGREES,)
-        assert verdict is not None
-        verdict = replace(verdict, reasons=verdict.reasons + pick.notes)
-        if faults:
-            reasons = (*faults, *self._causes(cell, faults))
-            return replace(verdict, status="biased", reasons=reasons)
-        if pick.rare_slope:
-            unseen = _UNSEEN_RUNS * pick.rare_slope / len(verdict.samples)
-            verdict = replace(verdict, allowance=math.hypot(verdict.allowance, unseen))
-        if pick.is_unseen:  # the audit's runs count too
-            return without_interval(verdict, 0, max(runs, pick.best.runs))
-        return supported(verdict, pick.best)
-
-    def _causes(self, cell: Cell, faults: Iterable[str]) -> tuple[str, ...]:
-        """Only phantoms can name the events or the comparison behind a jump."""
-        if not any(x == JUMPS or ACTS_AS_COUNT in x for x in faults):
-            return ()
-        [chooser] = (x for x in self._choosers if cell[1] in x.lanes)
-        return chooser.causes(cell)
-
-
-def _sees_change(rival: Candidate, cell: Cell, runs: int) -> bool:
-    """In its pilot, or in the runs that it has made for other measures."""
-    verdict = rival.estimator.verdict(runs, cell) if rival.estimator.finished >= runs else None
-    return bool(rival.mean or (verdict and verdict.informative))
-
-
-def _pooled(runs: Floats, samples: int) -> Floats:
-    """Each sample is the mean of its share of the runs."""
-    if len(runs) == samples:
+    def _values(self, count: int) -> RunSequence:
+        """Runs that give the measures, as ``simulate`` would. An estimator may have made them."""
+        centres = [x.estimator.centre for x in self._choice.candidates]
+        usable = (x for x in centres if not x.job.stop.splits_streams and len(x) >= count)
+        runs = max(usable, key=len, default=self._plain)
+        runs.rows(count)
         return runs
-    runs = runs.reshape(-1, samples)
-    if not math.isnan((totals := runs.sum(axis=0)).sum()):
-        return np.asarray(totals / len(runs))
-    return np.where(np.isnan(runs).all(axis=0), np.nan, moments(runs)[0])

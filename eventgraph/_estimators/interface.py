@@ -1,116 +1,112 @@
-"""What every estimator of a derivative gives, and what a pilot learns of one."""
+"""What every estimator of derivatives gives."""
 
-import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._derivatives.lanes import Lane
 from .._results.estimates import Status
 from .._running.job import Job
 from .._running.series import Floats, RunSequence
+from .statistics import Mask, moments, pooled
 
-Mask = NDArray[np.bool_]  # by measure, by lane, or by both
-Cell = tuple[int, Lane]  # one derivative: a measure's number, and a lane
+Columns = NDArray[np.intp]  # places among all the lanes of a call
 
 ACTS_AS_COUNT = "the parameter acts as a count, or sits on a step"
+# Fewer runs than this that saw a jump say little of its size, and nothing of its spread.
+LEAST_INFORMATIVE = 5
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """One derivative, with a sample from each run."""
+class Label:
+    """What a derivative says of itself."""
 
-    samples: Floats
     method: str
     status: Status
     reasons: tuple[str, ...] = ()
-    allowance: float = 0.0  # for a bias, which the samples' spread does not show
-    informative: int | None = None  # the runs that saw a jump, where only those say anything
+
+    def noting(self, *reasons: str) -> "Label":
+        return Label(self.method, self.status, (*self.reasons, *reasons))
+
+    def biased(self, *reasons: str) -> "Label":
+        return Label(self.method, "biased", reasons)
 
 
-class Estimator(Protocol):
+class Table(NamedTuple):
+    """An estimator's derivatives, by every measure and by its own lanes."""
+
+    samples: Floats  # one from each run
+    labels: NDArray[Any]
+    allowances: Floats  # for errors that the samples' spread does not show, such as a step's bias
+    informative: Floats  # how many of the runs say anything; some estimators learn only from jumps
+
+    @classmethod
+    def of(
+        cls, samples: Floats, labels: Any, allowances: Any = 0.0, informative: Any = None
+    ) -> "Table":
+        """Anything but the samples may be given once for all the cells."""
+        figures = labels, allowances, len(samples) if informative is None else informative
+        return cls(samples, *(np.full(samples.shape[1:], x) for x in figures))
+
     @property
-    def cost(self) -> float:
-        """Of one sample, in plain runs."""
+    def has_interval(self) -> Mask:
+        return self.informative >= min(LEAST_INFORMATIVE, len(self.samples) / 2)
+
+    def errors(self, runs: float) -> Floats:
+        """The mean squared errors that so many runs would have. Infinite if it cannot be told."""
+        errors = moments(self.samples)[1] / runs + self.allowances**2
+        return np.where(self.has_interval & np.isfinite(errors), errors, np.inf)
+
+
+def leaders(job: Job) -> Columns:
+    """By measure, the one whose estimator it takes. That is itself, but for the measures that
+    only refine a quantile's derivative, which take that of the quantile's own."""
+    places = {name: place for place, name in enumerate(job.original.measure_names)}
+    led = {m.name: m.quantile for m in job.original.measures.values()}
+    return np.array([places[led.get(name) or name] for name in places])
+
+
+class Estimator(ABC):
+    """It keeps its runs, so a larger sample costs only the difference."""
+
+    columns: Columns  # the lanes that it has
+    cost: float  # of one sample, in plain runs
 
     @property
-    def values(self) -> RunSequence | None:
-        """Its runs at the parameters' own values, if it makes any."""
+    @abstractmethod
+    def centre(self) -> RunSequence:
+        """Runs at the parameters' own values. Their first columns are the measures."""
 
     @property
     def finished(self) -> int:
-        """How many samples it has run."""
+        """How many samples it has."""
+        return len(self.centre)
 
+    def prepare(self, count: int) -> None:  # noqa: B027
+        """Settle any step or window for so many samples, and make enough of them to judge it by."""
+
+    @abstractmethod
     def run(self, count: int) -> None:
-        """Bring that up to ``count``."""
+        """Bring the samples up to so many."""
 
-    def verdict(self, count: int, cell: Cell) -> Verdict | None:
-        """From the first ``count``. None if they show that it does not apply after all."""
+    @abstractmethod
+    def table(self, count: int) -> Table:
+        """From the first so many."""
 
-    def at(self, job: Job, first: int) -> Self:
-        """The same estimator for other values of the parameters, or other replications."""
+    def at(self, job: Job) -> "Estimator":
+        """Its like at other values of the parameters, with no runs yet. A ladder has none."""
+        raise NotImplementedError
 
+    def applies(self) -> Mask:
+        """By cell, whether its runs so far have shown nothing against it."""
+        return np.ones((len(self.centre.job.original.measure_names), len(self.columns)), bool)
 
-# Fewer runs than this that saw a jump say little of its size, and nothing of its spread.
-_LEAST_INFORMATIVE = 5
+    def errors(self, runs: float) -> Floats:
+        """The mean squared errors that so many samples would have, going by those that it has."""
+        return self.table(self.finished).errors(runs)
 
-
-def supports_interval(informative: int | None, runs: int) -> bool:
-    return informative is None or informative >= min(_LEAST_INFORMATIVE, runs / 2)
-
-
-def runs_for_interval(informative: int, runs: int) -> int:
-    """About how many would show enough jumps, to one significant figure."""
-    return int(float(f"{2 * _LEAST_INFORMATIVE * runs / max(informative, 1):.0e}"))
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """An estimator of one derivative, as a pilot found it."""
-
-    estimator: Estimator
-    mean: float
-    variance: float  # of one sample; infinite if the pilot saw too few jumps to tell
-    allowance: float
-    runs: int
-
-    @classmethod
-    def of(cls, estimator: Estimator, verdict: Verdict, unseen: float = 0.0) -> Self:
-        """``unseen`` is the variance that jumps which the pilot missed may add, if known."""
-        runs = len(verdict.samples)
-        mean, variance = moments(verdict.samples)
-        if not supports_interval(verdict.informative, runs):
-            variance = variance + (unseen or math.inf)
-        return cls(estimator, float(mean), float(variance), verdict.allowance, runs)
-
-    def error(self, count: float) -> float:
-        """The mean squared error of so many samples."""
-        return self.variance / count + self.allowance**2
-
-
-def moments(samples: Floats) -> tuple[Floats, Floats]:
-    """The mean and variance over the runs, leaving out NaN. Too few runs give zeros."""
-    is_known = ~np.isnan(samples)
-    if is_known.all():
-        mean, count = samples.mean(axis=0), len(samples)
-        return mean, np.square(samples - mean).sum(axis=0) / max(count - 1, 1)
-    counts = is_known.sum(axis=0)
-    mean = np.where(is_known, samples, 0).sum(axis=0) / np.maximum(counts, 1)
-    squares = np.square(np.where(is_known, samples - mean, 0))
-    return mean, squares.sum(axis=0) / np.maximum(counts - 1, 1)
-
-
-def lanes_in(cells: Mask) -> Mask:
-    return np.asarray(cells.any(axis=0))
-
-
-def measures_in(cells: Mask) -> Mask:
-    return np.asarray(cells.any(axis=1))
-
-
-def is_significant(samples: Floats, errors: float) -> Mask:
-    """Whether their mean is so many standard errors from zero."""
-    mean, variance = moments(samples)
-    return np.asarray(mean**2 * len(samples) > errors**2 * variance)
+    def values(self, count: int, samples: int) -> Floats:
+        """The measures themselves, from all that it has run for ``count``, in so many samples."""
+        return pooled(self.centre.values(count), samples)

@@ -1,124 +1,253 @@
-"""Infinitesimal perturbation analysis, of the run as it is or of the long run."""
+"""Infinitesimal perturbation analysis: the derivative of each run, with its random numbers fixed.
+
+If a run's measure L is continuous in the parameter θ, then dE[L]/dθ = E[dL/dθ]. The rewrite of
+Freimer and Schruben works out dL/dθ along with L: see ``_derivatives/rewrite.py``. The same run
+also gives the long-run slope (``_derivatives/long_run.py``) and the smoothed one (``smoothing.py``
+there).
+
+Source: M. Freimer and L. Schruben, "Graphical representation of IPA estimation", Winter Simulation
+Conference, 2001.
+"""
 
 import copy
-import itertools
 import math
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._derivatives.lanes import Lane
+from .._derivatives.lanes import Lane, in_vectors
 from .._derivatives.rewrite import Extras, rewrite
-from .._model.stopping import NO_EVENT
+from .._derivatives.smoothing import TAPER, WIDTHS, is_tapered
+from .._errors import SimulationError
+from .._model.declarations import OVER_TIME, Measure
+from .._model.names import is_hidden
+from .._model.stopping import NO_EVENT, Stop
 from .._model.tallies import CLOCK, FIRST_MEASURE
 from .._running.job import Job
 from .._running.series import Floats, RunSequence
-from .interface import Candidate, Cell, Mask, Verdict, moments
+from .effort import FEW, audit_runs
+from .interface import Estimator, Label, Table
+from .nearby import LONG_STEP, scales_of
 from .rewrites import rewritten
-from .singularities import check_finite
+from .singularities import is_singular, singularity
+from .statistics import Mask, moments
 
-LONG_RUN = "the long-run slope, which leaves out how the two ends of the run move"
-_COST, _COST_OF_LANE = 1.3, 0.04  # in plain runs, as measured on compiled queues
-_COST_ON_TAPE = 2.5
-# Events that a model is taken to remember, where a measure's mean is too near zero to tell.
-_MEMORY = 500
+_PLAIN = Label("ipa", "smooth")
+_LONG_RUN = _PLAIN.noting("the long-run slope, which leaves out how the two ends of the run move")
+# In plain runs, as measured on compiled queues. A tape costs what about 32 lanes do.
+_COST, _COST_OF_LANE, _LANES_OF_TAPE = 1.3, 0.04, 32
+# Events that a model is taken to remember. A long run has twice as many, and so many observations.
+_MEMORY, _MANY_OBSERVATIONS = 500, 100
 
 
-class PathDerivatives(NamedTuple):
-    """A rewritten graph's rows. Each is by run, then by measure and by lane where it has them."""
+def cost_of_lanes(lanes: int) -> float:
+    return _COST + _COST_OF_LANE * lanes
 
-    clock: Floats
+
+class Paths(NamedTuple):
+    """What the rewrite reports of some runs. An excess is what smoothing adds."""
+
     values: Floats
     observations: Floats
-    plain: Floats
-    long_run: Floats
-    of_clock: Floats
+    excesses: Floats
+    margins: Floats
+    near_misses: Floats
+    slopes: Floats
+    long_run_slopes: Floats
+    excess_slopes: Floats
 
 
-class _Table(NamedTuple):
-    """Every verdict from some runs. The arrays are by measure and lane, and then by run."""
+class Ipa(Estimator):
+    """``is_long_run`` says, for each cell, whether to give the long-run slope or the plain one.
 
-    is_long_run: Mask
-    samples: Floats
-    allowances: Floats
-    leaves_out_ends: Mask
-
-
-class Ipa:
-    """``is_long_run`` says, by measure and lane, which of the two slopes to give."""
+    Its runs have their ends tapered. If it ``flips``, then so have the comparisons of each measure
+    that ``is_flipped``, over a width in proportion to its mean margin. That changes only the
+    excesses. A slope that is not finite is an error, unless its cell ``is_excused``.
+    """
 
     def __init__(
-        self, job: Job, lanes: tuple[Lane, ...], first: int, workers: Any, is_taped: bool = False
+        self,
+        plain: RunSequence,
+        lanes: tuple[Lane, ...],
+        is_taped: bool = False,
+        flips: bool = False,
     ) -> None:
-        self.lanes, self.measures = lanes, list(job.graph.measures.values())
-        self.has_long_run = job.stop.horizon < math.inf or job.stop.counted != NO_EVENT
-        extras = Extras(self.has_long_run, taped=is_taped)
-        self.values = RunSequence(rewritten(job, rewrite, lanes, extras), first, workers)
+        job, self.lanes = plain.job, lanes
+        self.measures = list(job.graph.measures.values())
+        self.columns = np.arange(len(lanes))
         self.is_long_run: Mask = np.zeros((len(self.measures), len(lanes)), bool)
-        self.cost = _COST_ON_TAPE if is_taped else _COST + _COST_OF_LANE * len(lanes)
-        self._places = {lane: place for place, lane in enumerate(lanes)}
-        self._tables: dict[int, _Table] = {}
+        self._has_long_run = job.stop.horizon < math.inf or job.stop.counted != NO_EVENT
+        self.is_excused = self.is_long_run.copy()
+        self.compares = _has_comparisons(job)
+        self.is_flipped, self.margins = self.compares & flips, np.zeros(len(self.measures))
+        flipped = frozenset(
+            m.name for m, x in zip(self.measures, self.is_flipped, strict=True) if x
+        )
+        is_smoothed = self._has_long_run or bool(flipped)
+        self._has_excess = self.is_flipped | [
+            is_smoothed and is_tapered(m, job.survey.flowing) for m in self.measures
+        ]
+        extras = Extras(self._has_long_run, taped=is_taped, smoothed=is_smoothed, flipped=flipped)
+        groups = [lanes] if is_taped else in_vectors(lanes)
+        self.cost = sum(cost_of_lanes(_LANES_OF_TAPE if is_taped else len(x)) for x in groups)
+        self._passes = [plain.of(rewritten(job, rewrite, x, extras)) for x in groups]
+        self._paths: Paths | None = None
+        if is_smoothed:
+            self._passes = self.smoothed(LONG_STEP, 0.0)._passes
+
+    @property
+    def centre(self) -> RunSequence:
+        return self._passes[0]
 
     @property
     def finished(self) -> int:
-        return len(self.values)
+        return min(map(len, self._passes))
 
-    def at(self, job: Job, first: int) -> Self:
+    def varied(self, change: Callable[[RunSequence], RunSequence]) -> Self:
+        """The same rewrite on other runs."""
         twin = copy.copy(self)
-        twin.values = self.values.of(self.values.job.like(job), first)
-        twin._tables = {}
+        twin._passes, twin._paths = [change(runs) for runs in self._passes], None
         return twin
 
+    def at(self, job: Job) -> Self:
+        return self.varied(lambda runs: runs.like(job))
+
+    def smoothed(self, taper: float, width: float) -> Self:
+        """The taper is a share of the measured period. Only an end at a set time can have one.
+
+        The width is a share of twice the mean margin, which is about how far the margins range.
+        """
+        stop = self.centre.job.stop
+        time = taper * (stop.horizon - stop.warmup) if stop.horizon < math.inf else 0.0
+        given = {TAPER: time, WIDTHS: 2 * width * self.margins}
+        return self.varied(
+            lambda runs: runs.of(replace(runs.job, params={**runs.job.params, **given}))
+        )
+
+    def ending_on_time(self) -> Self:
+        """Which observation is the last before a counted end can change, and only a time can be
+        tapered."""
+        job, end = self.centre.job, float(self._passes[0].rows(1)[0, CLOCK])
+        stop = Stop(end, job.stop.warmup, max_pending=job.stop.max_pending)
+        params = {**job.params, TAPER: LONG_STEP * (end - stop.warmup)}
+        return self.varied(lambda runs: runs.of(replace(runs.job, stop=stop, params=params)))
+
+    def prepare(self, count: int) -> None:
+        if self.is_flipped.any() and not self.finished:
+            self.centre.rows(1)
+            paths = self.paths(math.ceil(audit_runs(self.centre, 0) / FEW))
+            self.margins = moments(paths.margins)[0]
+            self._passes, self._paths = self.smoothed(LONG_STEP, LONG_STEP)._passes, None
+        for runs in self._passes:
+            runs.rows(min(count, FEW))
+
     def run(self, count: int) -> None:
-        if self.finished < count:
-            self._tables.clear()
-            slopes = self.slopes(self.values, count)
-            check_finite(self.values, slopes.values, slopes.plain)
+        paths = self.paths(count)
+        if (is_singular(paths.values, paths.slopes) & ~self.is_excused).any():
+            raise self.singularity()
 
-    def slopes(self, runs: RunSequence, count: int) -> PathDerivatives:
-        rows, measures, lanes = runs.rows(count), len(self.measures), len(self.lanes)
-        sizes = [measures, measures * lanes, *[measures * lanes, lanes] * self.has_long_run]
-        ends = itertools.accumulate([FIRST_MEASURE, *sizes, rows.shape[1]])
-        values, plain, *rest, tallies = (rows[:, a:b] for a, b in itertools.pairwise(ends))
-        long_run, of_clock = rest or (plain, np.zeros((count, lanes)))
-        plain, long_run = (x.reshape(count, measures, lanes) for x in (plain, long_run))
-        observations = tallies[:, 1 : 2 * measures : 2]
-        return PathDerivatives(rows[:, CLOCK], values, observations, plain, long_run, of_clock)
+    def paths(self, count: int) -> Paths:
+        if self._paths is None or len(self._paths.values) < count:
+            by_field = zip(*(self._read(runs, count) for runs in self._passes), strict=True)
+            self._paths = Paths(
+                *(np.concatenate(x, axis=2) if x[0].ndim > 2 else x[0] for x in by_field)
+            )
+        return Paths(*(x[:count] for x in self._paths))
 
-    def verdict(self, count: int, cell: Cell) -> Verdict:
-        table, place = self._tabulated(count), (cell[0], self._places[cell[1]])
-        reasons = (LONG_RUN,) if table.leaves_out_ends[place] else ()
-        return Verdict(table.samples[place], "ipa", "smooth", reasons, table.allowances.item(place))
+    def _read(self, runs: RunSequence, count: int) -> Paths:
+        """A row has each kind of column for all the measures that have it, and then the tallies."""
+        rows, every = runs.rows(count), np.ones(len(self.measures), bool)
+        assert runs.job.graph.derivation is not None
+        lanes, start = (len(runs.job.graph.derivation.labels),), FIRST_MEASURE
+        found = []
+        excess, flipped = self._has_excess, self.is_flipped
+        layout = [(every, ()), (every, lanes), (every & self._has_long_run, lanes)]
+        layout += [(excess, ()), (excess, lanes), (flipped, ()), (flipped, ())]
+        for has_it, shape in layout:
+            end = start + has_it.sum() * math.prod(shape)
+            found.append(np.zeros((count, len(every), *shape)))
+            found[-1][:, has_it] = rows[:, start:end].reshape(count, has_it.sum(), *shape)
+            start = end
+        for by_lane in (x for x in found if x.ndim > 2):
+            by_lane[np.isinf(by_lane)] = np.nan  # which passes through arithmetic in silence
+        values, slopes, long_run, excesses, excess_slopes, margins, near = found
+        observations = rows[:, start + 1 : start + 2 * len(every) : 2]
+        return Paths(values, observations, excesses, margins, near, slopes, long_run, excess_slopes)
 
-    def candidates(self, count: int) -> list[Candidate]:
-        """By measure, and then by lane."""
-        table = self._tabulated(count)
-        figures = *moments(np.moveaxis(table.samples, -1, 0)), table.allowances
-        rows = zip(*(x.ravel().tolist() for x in figures), strict=True)
-        return [Candidate(self, mean, variance, bias, count) for mean, variance, bias in rows]
+    def singularity(self) -> SimulationError:
+        """Why some slope of the runs so far is not finite. It replays one, which is slow."""
+        reads = ((runs, self._read(runs, len(runs))) for runs in self._passes)
+        errors = (
+            singularity(x.replicated(len(x)), y.values, y.slopes + y.excess_slopes)
+            for x, y in reads
+        )
+        return next(filter(None, errors))
 
-    def _tabulated(self, count: int) -> _Table:
-        table, is_long_run = self._tables.get(count), self.is_long_run
-        if table is None or table.is_long_run is not is_long_run:
-            slopes = self.slopes(self.values, count)
-            samples = np.where(is_long_run, slopes.long_run, slopes.plain)
-            has_warmup = self.values.job.stop.warmup > 0
-            is_same = (samples == slopes.plain) | (np.isnan(samples) & np.isnan(slopes.plain))
-            allowances = np.zeros(is_long_run.shape)
-            if is_long_run.any() and not has_warmup:
-                allowances = np.where(is_long_run, self._bias_of_ends(slopes), 0.0)
-            samples = np.moveaxis(samples, 0, -1).copy()
-            table = _Table(is_long_run, samples, allowances, ~is_same.all(axis=0) & has_warmup)
-            self._tables[count] = table
-        return table
+    def is_long(self) -> Mask:
+        """By measure, whether the two ends of a run are a small part of it.
 
-    def _bias_of_ends(self, slopes: PathDerivatives) -> Floats:
-        """Like any ratio's bias, it is about the measure's relative variance."""
-        value, variance = moments(slopes.values)
-        share = np.full(len(value), _MEMORY / self.values.events())
+        Without a warm-up to say that a steady state is meant, that takes several times as much.
+        """
+        stop, counts = self.centre.job.stop, self.paths(1).observations[0]
+        factor = 1 if stop.warmup else FEW
+        # A sum grows with a run that has no set length.
+        kinds = (
+            "average",
+            "time_average",
+            "rate",
+            *("total", "integral") * (stop.horizon < math.inf),
+        )
+        suits = [
+            m.kind in kinds and (not m.at or count >= factor * _MANY_OBSERVATIONS)
+            for m, count in zip(self.measures, counts, strict=True)
+        ]
+        is_long = self._has_long_run and self.centre.events() >= factor * 2 * _MEMORY
+        return np.array([is_long and x for x in suits])
+
+    def table(self, count: int) -> Table:
+        paths = self.paths(count)
+        samples = np.where(self.is_long_run, paths.long_run_slopes, paths.slopes)
+        if self.centre.job.stop.warmup:
+            is_changed = (np.nan_to_num(samples - paths.slopes) != 0).any(axis=0)
+            return Table.of(samples, np.where(is_changed, np.array(_LONG_RUN), np.array(_PLAIN)))
+        return Table.of(samples, _PLAIN, np.where(self.is_long_run, self._bias_of_ends(paths), 0.0))
+
+    def _bias_of_ends(self, paths: Paths) -> Floats:
+        """Like any ratio's bias, it is about the measure's relative variance, and one
+        observation."""
+        value, variance = moments(paths.values)
+        share = np.full(len(value), _MEMORY / self.centre.events())
         np.divide(variance, value**2, out=share, where=variance < value**2)
-        # One observation more or less.
         is_observed = [m.at is not None for m in self.measures]
-        one = np.where(is_observed, abs(value) / np.maximum(slopes.observations.mean(0), 1.0), 0.0)
-        scales = [lane.scale_in(self.values.job.params) for lane in self.lanes]
-        return np.asarray(abs(moments(slopes.long_run)[0]) * share[:, None] + one[:, None] / scales)
+        one = np.where(is_observed, abs(value) / np.maximum(paths.observations.mean(0), 1.0), 0.0)
+        scales = scales_of(self.centre.job, self.lanes)
+        return np.asarray(
+            abs(moments(paths.long_run_slopes)[0]) * share[:, None] + one[:, None] / scales
+        )
+
+
+def _has_comparisons(job: Job) -> Mask:
+    """By measure, whether it has any that can be smoothed. Smoothing calls its functions again."""
+    survey = job.survey
+
+    def is_repeatable(function: object) -> bool:
+        shown = (name for name in job.graph.state if not is_hidden(name))
+        writes = survey.may_change_state(function) and any(
+            survey.may_write(function, x) for x in shown
+        )
+        return not (writes or survey.may_draw(function))
+
+    def has_any(measure: Measure) -> bool:
+        functions = measure.value, measure.when
+        is_plain = not (measure.kind in OVER_TIME or measure.quantile)
+        return (
+            is_plain
+            and any(map(survey.may_compare, functions))
+            and all(map(is_repeatable, functions))
+        )
+
+    return survey.memo.once(
+        _has_comparisons, lambda: np.array([has_any(x) for x in job.graph.measures.values()])
+    )

@@ -12,7 +12,8 @@ from .._numbers.watching import Sites, watcher
 from .._python.world import World
 from .._running.failures import locate
 from .._running.replications import Replicated
-from .._running.series import Floats, RunSequence
+from .._running.series import Floats
+from .statistics import Mask
 
 _SEARCHED = 2_000_000  # events
 
@@ -36,29 +37,34 @@ class _Detective:
             )
 
 
-def check_finite(runs: RunSequence | Replicated, values: Floats, slopes: Floats) -> None:
-    """The arrays are by run and measure, and then by lane."""
-    is_wrong = ~np.isfinite(slopes) & np.isfinite(values)[:, :, None]
-    if not is_wrong.any():
-        return
+def is_singular(values: Floats, slopes: Floats) -> Mask:
+    """By run, measure and lane. A run that had nothing to average has no slope to be wrong."""
+    return ~np.isfinite(slopes) & np.isfinite(values)[:, :, None]
+
+
+def singularity(runs: Replicated, values: Floats, slopes: Floats) -> SimulationError | None:
+    """An error that traces the first of these runs' slopes that is not finite, if any is not."""
+    if not (is_wrong := is_singular(values, slopes)).any():
+        return None
     run, m, lane = np.argwhere(is_wrong)[0]
     job = runs.job
     assert job.graph.derivation is not None
     measure, accumulator = list(job.graph.derivation.accumulators.items())[m]
     world = job.world()
-    replication = runs.first + int(run) if isinstance(runs, RunSequence) else runs.indices[run]
+    replication = runs.indices[run]
     world.restart(job.key, replication)
     detective = _Detective(world)
     token = watcher.set(detective)
     try:
-        while world.fired < _SEARCHED and np.isfinite(getattr(world.s, accumulator)).all():
-            if world.advance(math.inf, 1) != RUNNING:
-                world.report([], 0)
-                break
+        with np.errstate(all="ignore"):
+            while world.fired < _SEARCHED and np.isfinite(getattr(world.s, accumulator)).all():
+                if world.advance(math.inf, 1) != RUNNING:
+                    world.report([], 0)
+                    break
     finally:
         watcher.reset(token)
     error = SimulationError(
         f"The derivative of {measure!r} by {job.graph.derivation.labels[lane]} is not finite."
         f"{detective.culprit} Keep the argument away from that point, or use method='fd'."
     )
-    raise locate(error, job, replication)
+    return locate(error, job, replication)

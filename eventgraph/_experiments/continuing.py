@@ -13,8 +13,8 @@ import numpy as np
 from .._compiler.obstacles import Uncompilable
 from .._derivatives.lanes import lanes_of
 from .._errors import ModelError
-from .._estimators.estimation import Estimated
-from .._estimators.phantoms.estimator import Phantoms
+from .._estimators.candidates import named
+from .._estimators.estimation import Estimation
 from .._estimators.phantoms.passes import CORRECTION, Columns, with_phantoms
 from .._model.declarations import Measure
 from .._model.graph import Graph
@@ -23,6 +23,7 @@ from .._model.tallies import FIRED
 from .._results.estimates import Derivative, Estimate
 from .._results.results import Result
 from .._running.job import Job
+from .._running.series import RunSequence
 from .gradient import cost_of, estimate, result_of
 from .quantile_derivatives import with_observations
 
@@ -126,11 +127,9 @@ def _pilot(job: Job, names: tuple[str, ...], method: str) -> Result:
 
     def estimated(plain: Job) -> Result:
         lanes = lanes_of(plain.params, names)
-        phantoms = Phantoms(plain, lanes, 0, None, has_ends=False)
-        cells = [(m, lane) for m in range(len(plain.graph.measures)) for lane in lanes]
-        verdicts = {cell: phantoms.verdict(1, cell) for cell in cells}
-        assert phantoms.done is not None
-        return result_of(Estimated(phantoms.done, verdicts, 1), names, method)
+        estimation = Estimation(plain, lanes, method, None, 0, None)
+        estimation.take(named(RunSequence(plain, 0, None), lanes, method, has_ends=False), 1)
+        return result_of(estimation.estimate(1), names, method)
 
     return with_observations(
         estimated, job.sized(cost_of(job, names, method)), method, range(1), None

@@ -32,7 +32,7 @@ def warn_of_flow(result: Result, job: Job) -> None:
     if result.interrupted or not graph.stages or graph.ipa:
         return
     if flow is None and not job.survey.reason_not_to_repeat:  # the runs were all a rewrite's
-        flow = flow_of(replicate(job.sized(1), range(1), None))
+        flow = flow_of(replicate(job.sized(1, result.events / result.replications), range(1), None))
     if flow is not None:
         from .flow_checks import FlowChecks  # which loads networkx
 

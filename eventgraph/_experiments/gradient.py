@@ -1,6 +1,8 @@
 """Estimates a graph's measures and their derivatives."""
 
 import contextlib
+import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,18 +11,20 @@ import numpy as np
 
 from .._derivatives.lanes import Names, chosen_parameters, lanes_of
 from .._errors import BiasWarning, ModelError, SimulationError, suggest, warn
-from .._estimators.choice import JUMPS
-from .._estimators.estimation import Estimated, Estimation
+from .._estimators.estimation import Estimation
+from .._estimators.gathering import Estimated
+from .._estimators.pathwise import JUMPS
 from .._eventgraph import EventGraph
 from .._model.builder import graph_of
 from .._model.checks import warn_of_shared_iterators
 from .._model.graph import Graph
 from .._model.stopping import MAX_PENDING, Until
 from .._model.values import as_number
-from .._results.estimates import Derivative, worst
+from .._results.estimates import Derivative, Estimate, worst
 from .._results.results import Result
 from .._running.job import Job, prepare
 from .flows import warn_of_flow
+from .jumps import Evidence
 from .observed import with_histograms
 from .precision import MAX_REPLICATIONS, Precision, SampleSize, reach, sample_size
 from .quantile_derivatives import with_observations
@@ -29,6 +33,7 @@ from .simulate import summarise, warn_of_gaps
 METHODS = ("auto", "ipa", "score", "fd", "phantoms")
 # Of a short run in Python with its pilots, in plain runs.
 _COST = {"auto": 80, "ipa": 20, "score": 20, "phantoms": 80}
+_MOST_LISTED = 6  # derivatives, or reasons, in a warning. The table has them all.
 _PILOTS = 100_000  # events, or their like in work
 
 
@@ -113,7 +118,9 @@ def gradient_of(
                 )
             estimation = by_backend[plain.backend]
             try:
-                return result_of(estimation.estimate(total), names, method)
+                return result_of(
+                    estimation.estimate(total), names, method, sized if sized.is_recorded else None
+                )
             except SimulationError as error:
                 with contextlib.suppress(SimulationError):  # the first error is the one to report
                     # As after Ctrl-C, quantiles and logs would be of other replications.
@@ -122,21 +129,37 @@ def gradient_of(
                         error.finished = with_histograms(result, sized.observations)
                 raise
 
-        return with_observations(estimated, sized, method, range(total), workers)
+        return with_observations(estimated, sized, method, range(total), workers, is_pooled)
 
     result = reach(goal, run, job.graph.name or "Differentiating")
     warn_of_gaps(result, job.graph)
     warn_of_flow(result, job)
-    for (measure, name), derivative in result._derivatives.items():
-        if derivative.status == "biased":
-            advice = " Check it with eg.sweep or eg.compare."
-            if method != "auto" and (method != "ipa" or JUMPS in derivative.reasons):
-                advice = " Use method='auto'."
-            warn(
-                f"d {measure}/d {name} is biased: {'; '.join(derivative.reasons)}.{advice}",
-                BiasWarning,
-            )
+    _warn_of_bias(result, method)
     return result
+
+
+def _warn_of_bias(result: Result, method: str) -> None:
+    """One warning for the call, which has each reason once."""
+    biased = {
+        f"d {m}/d {x}": d.reasons
+        for (m, x), d in result._derivatives.items()
+        if d.status == "biased"
+    }
+    if not biased:
+        return
+    reasons = list(dict.fromkeys(reason for some in biased.values() for reason in some))
+    advice = "Check it with eg.sweep or eg.compare."
+    if method != "auto" and (method != "ipa" or JUMPS in reasons):
+        advice = "Use method='auto'."
+    verb = "is" if len(biased) == 1 else "are"
+    warn(
+        f"{_some(list(biased), ', ')} {verb} biased: {_some(reasons, '; ')}. {advice}", BiasWarning
+    )
+
+
+def _some(items: list[str], separator: str) -> str:
+    more = [f"and {len(items) - _MOST_LISTED} more"] * (len(items) > _MOST_LISTED)
+    return separator.join(items[:_MOST_LISTED] + more)
 
 
 def estimate(
@@ -145,26 +168,38 @@ def estimate(
     def estimated(plain: Job) -> Result:
         lanes = lanes_of(plain.params, names)
         estimation = Estimation(plain, lanes, method, step, indices.start, workers)
-        return result_of(estimation.estimate(len(indices)), names, method)
+        return result_of(
+            estimation.estimate(len(indices)), names, method, job if job.is_recorded else None
+        )
 
     job = job.sized(len(indices) * cost_of(job, names, method))
     return with_observations(estimated, job, method, indices, workers)
 
 
-def result_of(estimated: Estimated, names: tuple[str, ...], method: str) -> Result:
+def result_of(
+    estimated: Estimated, names: tuple[str, ...], method: str, shown: Job | None = None
+) -> Result:
     job = estimated.values.job
-    result, derivatives = summarise(estimated.values, job.original.measure_names), {}
-    for name in names:
-        lanes, shape = lanes_of(job.params, [name]), np.shape(job.params[name])
-        for m, measure in enumerate(job.original.measure_names):
-            parts = [estimated.verdicts[m, lane] for lane in lanes]
+    result = summarise(estimated.values, job.original.measure_names)
+    evidence, derivatives = Evidence(estimated, lanes_of(job.params, names), shown), {}
+    shapes = {name: np.shape(job.params[name]) for name in names}
+    ends = itertools.pairwise(itertools.accumulate(map(math.prod, shapes.values()), initial=0))
+    spans = [range(*x) for x in ends]
+    for m, measure in enumerate(job.original.measure_names):
+        for (name, shape), lanes in zip(shapes.items(), spans, strict=True):
+            labels = [evidence.explained(estimated.labels[m, x], m, x) for x in lanes]
             derivatives[measure, name] = Derivative(
-                np.array([part.samples for part in parts]).T.reshape(result.replications, *shape),
-                worst(part.status for part in parts),
-                (reason for part in parts for reason in part.reasons),
-                _methods=np.reshape([part.method for part in parts], shape),
-                _statuses=np.reshape([part.status for part in parts], shape),
-                _allowance=np.reshape([part.allowance for part in parts], shape),
+                estimated.samples[:, m, lanes].reshape(result.replications, *shape),
+                worst(label.status for label in labels),
+                (reason for label in labels for reason in label.reasons),
+                _methods=np.reshape([label.method for label in labels], shape),
+                _statuses=np.reshape([label.status for label in labels], shape),
+                _allowance=estimated.allowances[m, lanes].reshape(shape),
+                _find_jump=evidence.finder(m, lanes),
             )
-    in_order = {(m, name): derivatives[m, name] for m in result.measures for name in names}
-    return replace(result, _derivatives=in_order, method=method, _runs=estimated.runs)
+    values = dict(
+        zip(job.original.measure_names, map(Estimate, estimated.pooled_values.T), strict=True)
+    )
+    return replace(
+        result, _derivatives=derivatives, method=method, _runs=estimated.runs, _pooled_values=values
+    )

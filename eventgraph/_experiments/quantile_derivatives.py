@@ -9,6 +9,7 @@ import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,12 @@ import numpy as np
 from .._derivatives.ipa import runnable
 from .._derivatives.lanes import Lane, lanes_of
 from .._errors import SimulationError
+from .._estimators.statistics import pooled
 from .._model.observations import Quantile
 from .._model.observing import Window, kernel, kernel_slope, smoothed_names, with_windows
 from .._results.estimates import Derivative, Estimate, Status, worst
 from .._results.formulas import Formula, evaluate
+from .._results.jumps import Jump
 from .._results.quantiles import PooledObservations
 from .._results.results import Result
 from .._running.job import Job
@@ -33,6 +36,10 @@ _WIDEST = 0.5  # of the way from q to 0 or 1, in shares of the observations
 # Averaging in each replication is less noisy to differentiate than totalling. It is not pooling,
 # so it is used only if its bias cannot be more than this many standard errors.
 _SLIGHT_BIAS = 0.25
+_MORE_RUNS = 16  # times those that place a quantile, which its derivative may go on to take
+# The aim in placing a window is a noise of this share of the observations beyond the quantile.
+_PLACED, _PLACING_EVENTS = 0.05, {"compiled": 3_000_000, "python": 100_000}
+_RECORDING = 1000  # what it costs to gather one run's observations, in events
 _LEAST_SPREAD = 0.25  # of the observations in a window, where an even spread is 1
 _LUMPY = 0.05  # the share of a window that may be on small atoms without remark
 # Of a parameter: too little to move a quantile off its atom, but far more than rounding.
@@ -41,16 +48,24 @@ _KINK = 0.01  # by how much the slopes on the two sides may differ
 
 
 def with_observations(
-    estimate: Callable[[Job], Result], job: Job, method: str, indices: range, workers: Any
+    estimate: Callable[[Job], Result],
+    job: Job,
+    method: str,
+    indices: range,
+    workers: Any,
+    pools_runs: bool = False,
 ) -> Result:
     """``estimate`` differentiates a job that has only plain measures, on these replications.
 
-    If this job has quantiles, the one that it is given changes with ``indices``.
+    If this job has quantiles, the one that it is given changes with ``indices``. If the estimate
+    ``pools_runs``, then more runs than these place the quantiles too.
     """
     seen = observed_apart(job, indices, workers, method == "fd") if job.is_recorded else None
-    plain, windows = replace(job, observations=()), {}
-    if seen is not None and seen._pools:
-        windows = {name: _window(pool) for name, pool in seen._pools.items()}
+    plain, windows, pools = replace(job, observations=()), {}, {} if seen is None else seen._pools
+    if seen is not None and pools:
+        if pools_runs:
+            pools, indices = _well_placed(job, seen, indices, workers)
+        windows = {name: _window(pool, pools_runs) for name, pool in pools.items()}
         graph, hidden = with_windows(job.original, job.observations, windows)
         graph = runnable(graph)
         plain = replace(plain, graph=graph, params={**job.params, **hidden})
@@ -58,12 +73,38 @@ def with_observations(
     if seen is not None:
         if result.interrupted:  # the two passes hold different replications
             raise KeyboardInterrupt
-        slopes = _slopes(job, result, seen._pools, windows, indices, workers)
-        result = _with_quantiles(result, seen, slopes)
+        places = {name: _place(result, pool, windows[name]) for name, pool in pools.items()}
+        slopes = _slopes(job, result, pools, windows, indices, workers)
+        result = _with_quantiles(result, seen, slopes, places)
     return with_histograms(result, job.observations)
 
 
-def _with_quantiles(result: Result, seen: Result, slopes: Mapping[str, Slopes]) -> Result:
+def _well_placed(
+    job: Job, seen: Result, indices: range, workers: Any
+) -> tuple[Mapping[str, PooledObservations], range]:
+    """The quantiles from enough runs to place their windows, and which runs those are."""
+    pools = [
+        x
+        for x in seen._pools.values()
+        if x.observations and not (_is_on_atom(x) and x.bounds[0] == x.bounds[1])
+    ]
+    excess = max(
+        (x.noise / (_PLACED * min(x.quantile.q, 1 - x.quantile.q)) for x in pools), default=0.0
+    )
+    most = _PLACING_EVENTS[job.backend] / (seen.events + _RECORDING * len(indices))
+    more = range(indices.start, indices.start + len(indices) * int(min(excess**2, most)))
+    if len(more) > len(indices):
+        quantiles = tuple(x for x in job.observations if isinstance(x, Quantile))
+        with contextlib.suppress(SimulationError):  # in a run that was not asked for
+            placed = observed_apart(replace(job, observations=quantiles), more, workers, True)
+            assert placed is not None
+            return placed._pools, more
+    return seen._pools, indices
+
+
+def _with_quantiles(
+    result: Result, seen: Result, slopes: Mapping[str, Slopes], places: Mapping[str, Estimate]
+) -> Result:
     hidden = {name for pool in seen._pools.values() for name in smoothed_names(pool.quantile)}
     values = {name: x for name, x in result._values.items() if name not in hidden}
     derivatives = {key: x for key, x in result._derivatives.items() if key[0] not in hidden}
@@ -73,6 +114,7 @@ def _with_quantiles(result: Result, seen: Result, slopes: Mapping[str, Slopes]) 
         params=seen.params,
         _values=values | {name: seen[name] for name in slopes},
         _derivatives=derivatives,
+        _pooled_values={**result._pooled_values, **places},
         _pools=seen._pools,
         logs=seen.logs,
     )
@@ -90,7 +132,7 @@ def _is_on_atom(pool: PooledObservations) -> bool:
     return bool(((atoms >= low - 2 * pool.tolerance) & (atoms <= high + 2 * pool.tolerance)).any())
 
 
-def _window(pool: PooledObservations) -> Window:
+def _window(pool: PooledObservations, pools_runs: bool) -> Window:
     if not pool.observations:
         return Window(0.0, 1.0, False)
     q, x, totals = pool.quantile.q, pool.value, pool.totals
@@ -101,7 +143,10 @@ def _window(pool: PooledObservations) -> Window:
     limits = np.abs(np.array([pool.at(q - reach), pool.at(q + reach), *_large_atoms(pool)]) - x)
     limits = limits[limits > 2 * pool.tolerance]
     half_width = limits.min() if len(limits) else np.ptp(pool.values) or abs(x) or 1.0
-    is_even = totals.std() * math.sqrt(len(totals)) <= _SLIGHT_BIAS * totals.mean()
+    is_even = (
+        totals.std() * math.sqrt(len(totals) * _MORE_RUNS**pools_runs)
+        <= _SLIGHT_BIAS * totals.mean()
+    )
     return Window(x, float(half_width), bool(is_even))
 
 
@@ -134,6 +179,10 @@ def _lanes(result: Result) -> tuple[Lane, ...]:
 def _by_density(result: Result, pool: PooledObservations, window: Window) -> Slopes:
     values, shares = pool.within(window.half_width)
     slopes = evaluate(*_root(result, pool, window, values, shares))[1]
+    level, density, _ = smoothed_names(pool.quantile)
+    for name, slope in slopes.items():
+        per_level = -window.half_width / result._pooled_values[density].mean
+        slope._find_jump = partial(_scaled_jump, result[level, name], per_level)
     is_inside = np.abs(pool.atoms.values - window.centre) < window.half_width - 2 * pool.tolerance
     if pool.atoms.shares[is_inside].sum() > _LUMPY * shares.sum():
         for slope in slopes.values():
@@ -142,34 +191,50 @@ def _by_density(result: Result, pool: PooledObservations, window: Window) -> Slo
     return slopes
 
 
+def _scaled_jump(of_level: Derivative, factor: float) -> Jump | None:
+    """Its size is how far the quantile would move if every run had that jump."""
+    return (jump := of_level.jump) and replace(jump, size=factor * jump.size)
+
+
+def _place(result: Result, pool: PooledObservations, window: Window) -> Estimate:
+    """The quantile from all the runs, in as many samples as the result has."""
+    levels, densities, _ = (result._pooled_values[name] for name in smoothed_names(pool.quantile))
+    if result._runs <= len(pool.sketches) or not densities.mean > 0 or _is_on_atom(pool):
+        return Estimate(pooled(pool.estimate().samples, result.replications))
+    excess = levels.samples - pool.quantile.q * window.is_averaged
+    return Estimate(window.centre - window.half_width * excess / densities.mean)
+
+
 def _root(
     result: Result, pool: PooledObservations, window: Window, values: Floats, shares: Floats
 ) -> tuple[Formula, Result]:
     """A formula whose derivatives are the quantile's, and the measures that it reads.
 
-    Its first term is a Newton step to the root of F. The second is zero at the means, and so are
-    its derivatives. It is there for the interval: the window is centred on an estimate, and a
-    window elsewhere would give another slope, by as much as a regression within this one shows.
+    Its first term is a Newton step to the root of F. The second allows for where the window is: one
+    elsewhere would give another slope, by as much as a regression within this one shows. So it
+    moves the slope to where all the runs put the quantile, and adds the noise of that place to the
+    interval.
     """
-    level, density = smoothed_names(pool.quantile)
-    centre = pool.estimate()
-    level_mean, density_mean, centre_mean = result[level].mean, result[density].mean, centre.mean
+    level, density, _ = names = smoothed_names(pool.quantile)
+    levels, densities, bends = (result._pooled_values[name] for name in names)
+    level_mean, density_mean = levels.mean, densities.mean
+    centre = _place(result, pool, window)
     u = (window.centre - values) / window.half_width
     weights, tilts = shares * kernel(u), shares * kernel_slope(u)
-    bend = tilts.sum() / weights.sum()
+    bend = bends.mean / density_mean
     spread = max(-tilts @ (u - weights @ u / weights.sum()) / weights.sum(), _LEAST_SPREAD)
 
     def root(m: Any) -> Any:
         change = m["the level"] - level_mean
         tilt = (bend * change - m["the density's change"]) / (spread * density_mean)
         step = -window.half_width * change / m["the density"]
-        return window.centre + step + (m["the centre"] - centre_mean) * tilt
+        return window.centre + step + (m["the centre"] - window.centre) * tilt
 
     # Each has the value of one measure and the derivatives of another, or none. No parameter can
     # have these names.
     sources = {
-        "the level": (result[level], level),
-        "the density": (result[density], None),
+        "the level": (levels, level),
+        "the density": (densities, None),
         "the density's change": (Estimate(np.zeros(result.replications)), density),
         "the centre": (centre, None),
     }

@@ -143,7 +143,9 @@ def summarise(done: Replicated, measures: tuple[str, ...] | None = None) -> Resu
             f"{job.stop.warmup:g} did. Shorten warmup, or run for longer."
         )
         raise locate(error, job, done.indices[rows[:, CLOCK].argmin()])
-    values = {}
+    counts = rows[:, FIRST_MEASURE + len(job.graph.measure_names) + 1 :: 2]
+    own, values = enumerate(job.original.measures.values()), {}
+    observations = {x.name: float(counts[:, i].mean()) for i, x in own if x.kind == "average"}
     for column, name in enumerate(measures or job.graph.measure_names, FIRST_MEASURE):
         values[name] = Estimate(rows[:, column])
         _check_for_nan(done, name, column)
@@ -157,6 +159,7 @@ def summarise(done: Replicated, measures: tuple[str, ...] | None = None) -> Resu
         int(rows[:, FIRED].sum()),
         done.is_interrupted,
         values,
+        _observations=observations,
         flow=flow_of(done),
     )
     return with_observed(result, done) if job.is_the_users else result

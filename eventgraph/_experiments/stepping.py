@@ -127,11 +127,16 @@ class Simulation:
         return Occurrence(entry[0], event.name, parameters, state)
 
 
+def simulation_of(job: Job, replication: int, is_traced: bool) -> Simulation:
+    simulation = Simulation.__new__(Simulation)
+    simulation._begin(job, replication, is_traced)
+    return simulation
+
+
 def traced(job: Job) -> tuple[Trace, Chunk]:
     """Replication 0, and what it reports."""
     job = job.recording()
-    simulation = Simulation.__new__(Simulation)
-    simulation._begin(job, 0, is_traced=True)
+    simulation = simulation_of(job, 0, is_traced=True)
     assert simulation.trace is not None
     row = simulation.run()._row()
     records = [record_of(job, simulation._world)] if job.is_recorded else None

@@ -109,6 +109,8 @@ class Measure:
     when: Any = None
     # Set by rewrites, on a final measure whose value is a tangent: a name for each lane.
     lanes: tuple[str, ...] = ()
+    # Set on the smooth measures from which a quantile is differentiated: that quantile's name.
+    quantile: str | None = None
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -4,8 +4,8 @@ What is added for an observation is made once and kept, since a compiled program
 for the very same declarations.
 """
 
+import itertools
 import math
-from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -119,26 +119,27 @@ def with_bins(graph: Graph) -> Graph:
     return _extended(graph, map(_bins, _sites(graph, graph.observations.values(), Histogram)))
 
 
-_NOT_A_NUMBER = -2
-
-
 @_made_once
 def _bins(site: _Site) -> _Addition:
     histogram = site.observation
     assert isinstance(histogram, Histogram)
-    # Nothing crosses an infinite edge, and the phantoms could not measure the distance to one.
-    finite = tuple(filter(math.isfinite, histogram.edges))
-    find = partial(_bin_of, finite, 0 if histogram.edges[0] == -math.inf else -1)
-    readings = {name: partial(_is_in, i) for i, name in enumerate(histogram.bins)}
-    return _sharing(site, "time_average" if histogram.at is None else "average", find, readings)
+    ends = (x if math.isfinite(x) else None for x in histogram.edges)
+    bins = zip(histogram.bins, itertools.pairwise(ends), strict=True)
+    readings = {name: partial(_is_between, *both) for name, both in bins}
+    kind: MeasureKind = "time_average" if histogram.at is None else "average"
+    return _sharing(site, kind, _as_it_is, readings)
 
 
-def _bin_of(edges: tuple[float, ...], lowest: int, s: State, x: Any) -> int:
-    return _NOT_A_NUMBER if math.isnan(value_of(x)) else lowest + bisect_right(edges, x)
+def _as_it_is(s: State, x: Any) -> Any:
+    return x
 
 
-def _is_in(wanted: int, s: State, found: int) -> float:
-    return math.nan if found == _NOT_A_NUMBER else 1.0 * (found == wanted)
+def _is_between(low: float | None, high: float | None, s: State, x: Any) -> float:
+    """An infinite edge is None, since nothing crosses one, and no distance to it can be
+    measured."""
+    if math.isnan(value_of(x)):
+        return math.nan
+    return 1.0 if (low is None or x >= low) and (high is None or x < high) else 0.0
 
 
 def lists_of(observation: Observation, number: int) -> list[str]:
@@ -180,10 +181,10 @@ class Window(NamedTuple):
     is_averaged: bool  # in each replication, or else totalled
 
 
-def smoothed_names(quantile: Quantile) -> tuple[str, str]:
-    """The measures of the smoothed distribution function, and of its density in each half-width.
-    The first has the quantile's name, and so its stream."""
-    return quantile.name, f"the density for {quantile.name}"
+def smoothed_names(quantile: Quantile) -> tuple[str, str, str]:
+    """The measures of the smoothed distribution function, of its density in each half-width, and of
+    that density's tilt. The first has the quantile's name, and so its stream."""
+    return quantile.name, f"the density for {quantile.name}", f"the tilt for {quantile.name}"
 
 
 def with_windows(
@@ -210,8 +211,9 @@ def _smoothed(site: _Site, is_averaged: bool) -> _Addition:
         kind = "time_average" if is_averaged else "integral"
     place = partial(_place_in_window, *site.window)
     # A total is zero at the quantile, however many observations there are.
-    kernels = partial(_share_below, 0.0 if is_averaged else quantile.q), _density
-    return _sharing(site, kind, place, dict(zip(smoothed_names(quantile), kernels, strict=True)))
+    kernels = partial(_share_below, 0.0 if is_averaged else quantile.q), _density, _tilt
+    added = _sharing(site, kind, place, dict(zip(smoothed_names(quantile), kernels, strict=True)))
+    return replace(added, measures=[replace(x, quantile=quantile.name) for x in added.measures])
 
 
 def _place_in_window(centre: str, half_width: str, s: State, x: Any) -> Any:
@@ -227,6 +229,10 @@ def _share_below(less: float, s: State, u: Any) -> Any:
 
 def _density(s: State, u: Any) -> Any:
     return kernel(u)
+
+
+def _tilt(s: State, u: Any) -> Any:
+    return kernel_slope(value_of(u))
 
 
 def kernel(u: Any) -> Any:

@@ -3,10 +3,10 @@
 import copy
 import functools
 import hashlib
-import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from .declarations import OVER_TIME, TIES, AfterDelay, Edge, Event, Measure, Positional, Tie
 from .fan_out import most_taken
@@ -14,6 +14,8 @@ from .graph import Graph
 from .stages import Census
 from .values import ATOMS
 from .wrapping import check_arguments, unwrapped
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -97,6 +99,8 @@ class Plan:
         self._counters = {x: i for i, x in enumerate(counted, 2 * len(self.probes))}
         self.tally_count = 2 * len(self.probes) + len(counted)
         self.gauges = tuple(self._step("the census", x, ()) for x in census.gauges.values())
+        self._probes_at = _grouped(self.probes, lambda probe: probe.measure.at)
+        self._edges_from = _grouped(graph.edges, lambda edge: edge.source)
         self.vertices = tuple(map(self._vertex, graph.events.values()))
         self.most_links = max(1, *(sum(most_taken(x.edge) for x in v.links) for v in self.vertices))
         self.first = self.vertices[self._index["run"]]
@@ -113,9 +117,9 @@ class Plan:
     @functools.cached_property
     def searches(self) -> tuple[tuple[tuple[int, ...], ...], ...]:
         """For each event, the sets of its parameters by which cancelling edges look for it."""
-        cancels = [link for link in self.links if link.edge.cancels]
+        cancels = _grouped((x for x in self.links if x.edge.cancels), lambda link: link.target)
         return tuple(
-            tuple(sorted({tuple(sorted(c.positions)) for c in cancels if c.target == v.index}))
+            tuple(sorted({tuple(sorted(c.positions)) for c in cancels[v.index]}))
             for v in self.vertices
         )
 
@@ -139,8 +143,8 @@ class Plan:
             self._index[event.name],
             f"in {event.name}",
             self._step(where, event._change, event.parameters),
-            tuple(p for p in self.probes if p.measure.at == event.name),
-            tuple(self._link(e, event) for e in self.graph.edges if e.source == event.name),
+            tuple(self._probes_at[event.name]),
+            tuple(self._link(e, event) for e in self._edges_from[event.name]),
             self._counters.get(event.name),
         )
 
@@ -197,6 +201,13 @@ class Plan:
         return Step(where, bind(where, given, known), given)
 
 
+def _grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> defaultdict[Hashable, list[T]]:
+    groups = defaultdict[Hashable, list[T]](list)
+    for item in items:
+        groups[key(item)].append(item)
+    return groups
+
+
 def _fanned_out_to(graph: Graph) -> set[str]:
     """The events that a fan-out schedules at once, and those to which entities move from them."""
     found = {x.target for x in graph.edges if x.each and x.delay is None and x.is_drawn}
@@ -210,11 +221,8 @@ def bind(where: str, given: Any, known: tuple[str, ...]) -> Callable[..., Any]:
     """A constant, or a function that names some of ``known``, as one that takes them all."""
     if not callable(given):
         return _constant(given).function
-    try:
-        arguments = list(inspect.signature(given).parameters.values())
-    except ValueError:  # such as operator.attrgetter
+    if (arguments := check_arguments(where, given, known)) is None:
         return lambda s, *_: given(s)
-    check_arguments(where, given, known)
     by_position = tuple(a.name for a in arguments[1:] if a.kind is not a.KEYWORD_ONLY)
     if by_position[: len(known)] == known:
         return given  # type: ignore[no-any-return]

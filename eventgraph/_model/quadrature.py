@@ -82,10 +82,25 @@ class Quadrature:
             middle = start + 0.5 * width
             return self.panel(start, middle, rise, streak) + self.panel(middle, end, rise, streak)
         is_sliver = width < TOLERANCE * (self.end - self.start) + 2.0 * NARROWEST * end
-        self.has_step = self.has_step or (is_sliver and streak > STEP_HALVINGS)
+        if (
+            is_sliver
+            and streak > STEP_HALVINGS
+            and rise > self.rise_beside(start, end, left, right)
+        ):
+            self.has_step = True
         if self.is_weighted:
             self.weigh(start, end)
         return area
+
+    def rise_beside(self, start: float, end: float, left: float, right: float) -> float:
+        """Over two panels either side. A kink that chances to lie near one end of its panel keeps
+        its rise as a step does, but it rises by more than that next door."""
+        reach, rise = 2.0 * (end - start), 0.0
+        if start - reach > self.start:
+            rise += abs(self.world.level(self.measure, start - reach, 0.0, 0.0, 0.0) - left)
+        if end + reach < self.end:
+            rise += abs(self.world.level(self.measure, end + reach, 0.0, 0.0, 0.0) - right)
+        return rise
 
     def weigh(self, start: float, end: float) -> None:
         for i in range(4):

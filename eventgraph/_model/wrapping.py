@@ -26,21 +26,27 @@ def unwrapped(given: Any) -> tuple[Any, tuple[Scope, ...]]:
     return given, scopes
 
 
+def _arguments_of(given: object) -> list[inspect.Parameter] | None:
+    try:
+        return list(inspect.signature(given).parameters.values()) if callable(given) else None
+    except ValueError:  # such as operator.attrgetter
+        return None
+
+
 def named_by(given: object, known: Collection[str]) -> list[str]:
     """Those of ``known`` that a function takes after ``s``."""
-    try:
-        arguments = list(inspect.signature(given).parameters.values()) if callable(given) else []
-    except ValueError:  # such as operator.attrgetter
-        return []
+    arguments = _arguments_of(given) or []
     return [x.name for x in arguments[1:] if x.name in known and "VAR" not in x.kind.name]
 
 
-def check_arguments(where: str, given: object, known: Sequence[str]) -> None:
-    """A function must take ``s``, and need nothing after it that is not ``known``."""
-    try:
-        arguments = list(inspect.signature(given).parameters.values()) if callable(given) else None
-    except ValueError:
-        return
+def check_arguments(
+    where: str, given: object, known: Sequence[str]
+) -> list[inspect.Parameter] | None:
+    """A function must take ``s``, and need nothing after it that is not ``known``.
+
+    Gives its arguments, if they can be found.
+    """
+    arguments = _arguments_of(given)
     if arguments == []:
         raise ModelError(f"{where.capitalize()} must take the state: lambda s: ...")
     for argument in (arguments or [])[1:]:
@@ -52,6 +58,7 @@ def check_arguments(where: str, given: object, known: Sequence[str]) -> None:
                 f"In {where}, {argument.name!r} is not an event parameter: {have}. Read "
                 f"the state and the graph's parameters through s, as s.{argument.name}."
             )
+    return arguments
 
 
 def call_text(name: str, given: object, state: str, values: Mapping[str, str]) -> str:

@@ -1,12 +1,14 @@
 """A quantity estimated from independent replications."""
 
-from collections.abc import Iterable
+import functools
+from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
 import numpy as np
 
 from .._errors import ModelError
 from .json_values import plain
+from .jumps import Jump
 
 Status = Literal["smooth", "corrected", "approximate", "biased"]
 STATUSES: tuple[Status, ...] = ("smooth", "corrected", "approximate", "biased")
@@ -73,11 +75,17 @@ def _figure(value: Any) -> Any:
     return value if np.ndim(value) else float(value)
 
 
+def first_jump(parts: Iterable["Derivative"]) -> Callable[[], Jump | None] | None:
+    """For a derivative that is made of these."""
+    jumping = [part for part in parts if part._find_jump or part.jump]
+    return (lambda: next(filter(None, (part.jump for part in jumping)), None)) if jumping else None
+
+
 class Derivative(Estimate):
     """An estimate that also says how it was made, how far it can be trusted, and why.
 
-    ``method`` is ``"ipa"``, ``"score"``, ``"fd"`` or ``"phantoms"``. Where several served, for the
-    items of a vector or the terms of a formula, they are joined by ``"+"``.
+    ``method`` is ``"ipa"``, ``"smoothed ipa"``, ``"score"``, ``"fd"`` or ``"phantoms"``. Where
+    several served, for the items of a vector or the terms of a formula, they are joined by ``"+"``.
     """
 
     def __init__(
@@ -89,6 +97,7 @@ class Derivative(Estimate):
         _methods: Any = "",
         _allowance: Any = 0.0,
         _statuses: Any = None,
+        _find_jump: Callable[[], Jump | None] | None = None,
     ) -> None:
         super().__init__(samples)
         self.status = status
@@ -98,6 +107,20 @@ class Derivative(Estimate):
         self._allowance = np.broadcast_to(_allowance, shape)
         self._statuses = np.broadcast_to(status if _statuses is None else _statuses, shape)
         self.method = joined(self._methods.ravel())
+        self._find_jump = _find_jump
+
+    @functools.cached_property
+    def jump(self) -> Jump | None:
+        """A place where a run jumps, which shows that plain IPA is biased. None if none was found.
+
+        It takes some runs to work out, the first time that it is read. For a vector it is that of
+        the first item which has one.
+        """
+        return self._find_jump and self._find_jump()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy does not hold the model, so it has the jump only if that has been read."""
+        return vars(self) | {"_find_jump": None}
 
     @property
     def stderr(self) -> Any:

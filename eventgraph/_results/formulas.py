@@ -17,7 +17,7 @@ from .._model.names import groups_of
 from .._model.views import view_of
 from .._numbers.dual import REALS, Dual, tangent_of, value_of
 from .._numbers.dual_array import DualArray, dual_of
-from .estimates import Derivative, Estimate, joined, worst
+from .estimates import Derivative, Estimate, first_jump, joined, worst
 from .histograms import as_vectors
 
 if TYPE_CHECKING:
@@ -109,6 +109,7 @@ def evaluate(
             (reason for source in sources for reason in source.reasons),
             _methods=joined(source.method for source in sources),
             _allowance=sum(abs(w) * x._allowance for w, x in zip(weights, sources, strict=True)),
+            _find_jump=first_jump(sources),
         )
     return Estimate(value + _centred(value_noise)), derivatives
 

@@ -80,6 +80,10 @@ class Result(Tabular, Portable):
     method: str | None = None
     left_out: tuple[str, ...] = ()
     _runs: int = 0  # the most that are behind a derivative's samples
+    # The measures from all those runs, in as many samples. They pair with the derivatives'.
+    _pooled_values: Mapping[str, Estimate] = field(default_factory=dict)
+    # Of each average, the mean number of its observations in a run.
+    _observations: Mapping[str, float] = field(default_factory=dict)
     trace: Trace | None = None
     logs: Mapping[str, Log] = field(default_factory=dict)
     _pools: Mapping[str, PooledObservations] = field(default_factory=dict)  # of each quantile
@@ -187,7 +191,7 @@ class Result(Tabular, Portable):
         measure = self._chosen(measure)
         if not self.wrt:
             raise ModelError("Elasticities need derivatives. Use eg.gradient, not eg.simulate.")
-        value = self[measure]
+        value = self._pooled_values.get(measure) or self[measure]
         if not abs(value.mean) > 0:
             raise ModelError(f"The mean of {measure!r} is {value.mean}, so it has no elasticity.")
         bars = {}

@@ -103,7 +103,7 @@ class Job:
     def like(self, other: "Job") -> "Job":
         """This graph and executor, with the other's values, seed and stop."""
         stop = replace(other.stop, splits_streams=self.stop.splits_streams)
-        return replace(self, params=other.params, seed=other.seed, stop=stop)
+        return replace(self, params={**self.params, **other.params}, seed=other.seed, stop=stop)
 
     def validate(self, error: type[Exception] = SimulationError) -> None:
         """Only the user's own values are worth a warning, not each point that a search tries."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._compiler.obstacles import Uncompilable
 from .._errors import SimulationError
+from .._locks import COMPILING
 from .._model.values import as_whole
 from .._python.runtime import PythonBatch
 from .chunks import Chunk, MakeBatch, run_chunk
@@ -44,6 +45,16 @@ def plain_batch(job: Job) -> Any:
     from .._compiler.batch import CompiledBatch
 
     return CompiledBatch(job.program(), job.params, job.stop)
+
+
+def stream_positions(job: Job, replication: int) -> dict[int, int]:
+    """Where each stream of random numbers stands after that replication, by its name's key."""
+    with COMPILING:
+        batch = plain_batch(job)
+    run_chunk(
+        job, range(replication, replication + 1), lambda _: batch, lambda _: None, lambda _: True
+    )
+    return dict(batch.stream_positions())
 
 
 _recording_batch = functools.partial(RecordingBatch, plain_batch)

@@ -25,7 +25,6 @@ class RunSequence:
         self.job, self.first, self.workers = job, first, workers
         self._make_batch = make_batch
         self._rows = np.empty((0, 0))
-        self.has_failed = False  # in one of the runs that follow those it has
         self._events = math.inf  # in a run, as far as is known before it has any
 
     def __len__(self) -> int:
@@ -36,8 +35,18 @@ class RunSequence:
         first = self.first if first is None else first
         return self._beside(RunSequence(job, first, self.workers, self._make_batch))
 
+    def like(self, job: Job) -> "RunSequence":
+        """This graph's runs at another job's values, on that job's first replications."""
+        return self.of(self.job.like(job), 0)
+
+    def holding(self, done: Replicated) -> "RunSequence":
+        """Runs that were made some other way."""
+        other = self.of(done.job)
+        other._rows, other._events = done.rows, float(done.rows[:, FIRED].mean())
+        return other
+
     def _beside(self, other: "RunSequence") -> "RunSequence":
-        other._events = self.events() if len(self) else self._events
+        other._events = self.events()
         return other
 
     def rows(self, count: int) -> Floats:
@@ -47,13 +56,13 @@ class RunSequence:
             is_slight = len(indices) * self._events < _WORTH_SENDING[self.job.backend]
             workers = None if is_slight else self.workers
             done = replicate_until_error(self.job, indices, workers, self._make_batch)
-            self.has_failed = done.error is not None
             if done.error is not None and not done.chunks:
                 raise done.error
             rows = done.rows
             if done.is_interrupted:
                 rows = rows[np.array(done.indices) == np.array(indices[: len(rows)])]
             self.job, self._rows = done.job, np.vstack([self._rows, rows]) if len(self) else rows
+            self._events = float(self._rows[:, FIRED].mean()) if len(self) else self._events
             if done.is_interrupted:
                 raise done.error or KeyboardInterrupt
         return self._rows[:count]
@@ -64,8 +73,8 @@ class RunSequence:
         return self.rows(count)[:, FIRST_MEASURE : FIRST_MEASURE + measures]
 
     def events(self) -> float:
-        """In a run, on average."""
-        return float(self._rows[:, FIRED].mean())
+        """In a run, on average. Before it has any, it goes by the runs that it was made from."""
+        return self._events
 
     def replicated(self, count: int) -> Replicated:
         return Replicated(self.job, [Chunk(self.rows(count), first=self.first)])
@@ -76,5 +85,8 @@ class RunSequence:
 
     def plain(self) -> "RunSequence":
         """The same runs of the graph as the user wrote it."""
-        job = self.job if self.job.is_the_users else replace(self.job, graph=self.job.original)
+        job = self.job
+        if not job.is_the_users:
+            params = {name: job.params[name] for name in job.original.params}
+            job = replace(job, graph=job.original, params=params)
         return self._beside(RunSequence(job, self.first, self.workers))

@@ -9,7 +9,6 @@ from jumpy import busy_day, empty, loss_queue, one_draw
 
 import eventgraph as eg
 from eventgraph._derivatives import scored_draws
-from eventgraph._estimators import choice
 from eventgraph._numbers import rules
 
 
@@ -156,14 +155,6 @@ def test_a_parameter_that_changes_nothing_has_a_derivative_of_exactly_zero(optio
     g.rate("arrivals", at="arrive")
     derivative = eg.gradient(g, "service", until=500, seed=1, **options)["arrivals", "service"]
     assert (derivative.mean, derivative.stderr) == (0, 0)
-
-
-def test_phantoms_can_win_a_large_job(monkeypatch):
-    monkeypatch.setattr(choice, "_EVENTS_FOR_PHANTOMS", 0)
-    g = one_draw(lambda s: s.random.exponential(s.x) > 2, 1.0)  # they have no noise at all here
-    derivative = eg.gradient(g, replications=30_000, seed=1, backend="compiled")["value", "x"]
-    assert derivative.method == "phantoms"
-    assert derivative.mean == pytest.approx(2 * math.exp(-2))
 
 
 def test_one_replication_may_have_workers():

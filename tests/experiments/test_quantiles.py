@@ -196,7 +196,7 @@ def test_precision_pools_every_round():
 
 
 def test_it_can_be_derived_from_swept_and_exported():
-    swept = eg.sweep(WAITS, "service", [0.5, 0.6], method="fd", **RUN)
+    swept = eg.sweep(WAITS, "service", [0.5, 0.6], method="fd", **RUN | {"until": 3000})
     result = swept.derive(cost=lambda m: m.p90 + 1 / m.service).results[1]
     assert_near(result["cost", "service"], P90_BY["service"] - 1 / 0.36, 1.2)
     assert_near(swept.results[0]["p90"], math.log(5), 0.08)

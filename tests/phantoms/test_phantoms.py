@@ -20,8 +20,8 @@ from markov import Chain, estimated_gradient
 from scipy import stats
 
 import eventgraph as eg
-from eventgraph._estimators.choice import Chooser
-from eventgraph._estimators.phantoms.estimator import Phantoms
+from eventgraph._estimators.candidates import named
+from eventgraph._estimators.estimation import Estimation
 
 gradient = functools.partial(eg.gradient, method="phantoms", seed=1, backend="compiled", workers=1)
 
@@ -33,10 +33,10 @@ REPEATS = ("three speeds, heavy", "Exp(3)", "Exp(10)", "U(0, 6)", "U(0, 20)")
 def unaudited(monkeypatch):
     """The phantoms alone, which halves the work where the test has its own check."""
 
-    def on_trust(self, _):
-        return self.on_trust(Phantoms(self.job, self.lanes, self.first, self.workers))
+    def on_trust(self, samples, _):
+        self.take(named(self._plain, self._lanes, "phantoms"), samples)
 
-    monkeypatch.setattr(Chooser, "_with_phantoms", on_trust)
+    monkeypatch.setattr(Estimation, "_choose_and_run", on_trust)
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if not name.endswith(REPEATS)])

@@ -359,4 +359,5 @@ def test_a_rule_that_cannot_travel_stops_only_the_models_that_need_it(workers, o
     eg.register_derivative(wait_for, lambda x: 0.0)  # from a module that workers may lack
     assert slope_of(lambda x: 3 * x, workers) == 3
     with pytest.raises(eg.SimulationError, match=r"rule of gamma cannot be sent.*lock"):
-        slope_of(math.gamma, workers)
+        eg.gradient(calling(math.gamma), method="ipa", workers=workers, backend="python")
+    assert slope_of(math.gamma, workers) == pytest.approx(special.digamma(1), rel=1e-4)

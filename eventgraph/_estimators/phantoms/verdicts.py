@@ -1,12 +1,13 @@
 """From what a pass of the phantoms found to a derivative's samples, status and reasons."""
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._phantoms import findings as kinds
 from ..._results.estimates import Status, worst
-from ..interface import ACTS_AS_COUNT, Verdict
+from ..._running.series import Floats
+from ..interface import ACTS_AS_COUNT, Label
 from .passes import Pass
 
 EDGES = [kind for kind in range(kinds.KINDS) if kinds.is_at_edge(kind)]
@@ -36,11 +37,20 @@ _TOO_RARE = "that was too rare in these replications to be measured"
 _UNSEEN = "a paired difference shows that the measure moves, but no phantom met the jump"
 
 
+class Verdict(NamedTuple):
+    """One cell of a ``Table``."""
+
+    samples: Floats
+    label: Label
+    informative: int
+
+
 def uncorrected(run: Pass, m: int, lane: int) -> Verdict:
     """Plain IPA, with the jumps that a light pass found in it."""
     found = _kinds_in(run, m, lane)
     reasons = tuple(_reason(run, kind, m, lane) for kind in found) + _contest(run)
-    return Verdict(run.ipa[:, m, lane], "ipa", "biased" if reasons else "smooth", reasons)
+    label = Label("ipa", "biased" if reasons else "smooth", reasons)
+    return Verdict(run.ipa[:, m, lane], label, len(run.ipa))
 
 
 def corrected(run: Pass, pilot: Pass, m: int, lane: int, has_ends: bool, moves: bool) -> Verdict:
@@ -60,20 +70,15 @@ def corrected(run: Pass, pilot: Pass, m: int, lane: int, has_ends: bool, moves: 
     missed = [] if set(found) & set(INTERIOR) else _missed(pilot, found, m, lane, has_ends)
     if moves and not (found or missed or np.nan_to_num(ipa).any()):
         missed = [_UNSEEN]
-    verdict = Verdict(
-        ipa + corrections,
-        "phantoms",
-        worst([*statuses, "approximate" if missed else "smooth"]),
-        (*reasons, *missed),
-    )
-    if doubts := _contest(run):
-        verdict = replace(verdict, status="biased", reasons=verdict.reasons + doubts)
+    doubts = _contest(run)
+    status = worst([*statuses, "biased" if doubts else "approximate" if missed else "smooth"])
+    label, informative = Label("phantoms", status, (*reasons, *missed, *doubts)), len(ipa)
     is_still = (run.values[:, m] == run.values[0, m]).all() and not run.ipa[:, m].any()
     is_in_doubt = found or missed or (is_still and len(ipa) > 1)
     if is_in_doubt and (ipa == ipa[0]).all() and run.done.job.survey.is_random:
         sizes = np.abs(corrections)
-        return replace(verdict, informative=int((sizes > _NO_CORRECTION * sizes.max()).sum()))
-    return verdict
+        informative = int((sizes > _NO_CORRECTION * sizes.max()).sum())
+    return Verdict(ipa + corrections, label, informative)
 
 
 def _kinds_in(run: Pass, m: int, lane: int) -> list[int]:

@@ -1,0 +1,219 @@
+"""Chooses the step of a difference, or the width of a ramp.
+
+The steps form a ladder, each half of the last. A pilot goes down it for as long as a shorter step
+would take off more error than its noise adds. The formulas for that error are in
+``extrapolation.py``. A bend that stays as large for several steps shows a kink.
+"""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from .._errors import SimulationError
+from .._running.series import Floats, RunSequence
+from .effort import FEW, is_dear, pilot_runs
+from .extrapolation import LARGE, Extrapolation, Rung
+from .interface import ACTS_AS_COUNT, Columns, Estimator, Label, Table
+from .statistics import SUSPICION, TINY, Mask, least_size, measures_in, moments, pooled
+
+ON_KINK = "the parameter sits on a kink, so there is no derivative"
+_UNSETTLED = f"differences do not settle, so there is no derivative: {ACTS_AS_COUNT}"
+
+_HALVINGS = 16
+_PILOT_SHARE = 0.15  # of the runs, which balances its cost against the noise of the correction
+_NEGLIGIBLE = 1e-5  # of the derivative: an error that is not worth another halving
+_LEAST_GROWTH = 1.5  # of the variance as the step is halved, allowing for the runs that it wastes
+_KINK_STEPS = 3  # in a row, at each of which a kink must show
+_RUNS_FOR_KINK = 16  # which a pilot grows to, while it cannot tell a kink from a curve
+_FAR_SHORTER = 8  # times, for a step that would show a ripple which the longer ones pass over
+
+
+class Stepped(Protocol):
+    """Slopes that depend on a step, which is a share of some natural size."""
+
+    columns: Columns
+    scales: Floats  # of those lanes
+    centre: RunSequence
+    first_step: float
+
+    @property
+    def cost(self) -> float: ...
+
+    @property
+    def is_central(self) -> bool:
+        """If not, its bias goes as the step itself."""
+
+    @property
+    def label(self) -> Label: ...
+
+    def finished(self, step: float) -> int: ...
+
+    def rung(self, step: float, count: int) -> Rung: ...
+
+    def is_too_long(self, step: float, count: int) -> Mask:
+        """By measure, whether it has a reason of its own for a shorter step."""
+
+    def change_sides(self, step: float, count: int, refusal: SimulationError | None) -> str:
+        """After a kink, or a refusal at a short step: the one side that it now keeps to, if any."""
+
+
+class Ladder(Estimator):
+    """An estimator. Its step suits the ``wanted`` cells, and ``faults`` says why any is biased."""
+
+    def __init__(self, source: Stepped, wanted: Mask) -> None:
+        self._source, self.wanted, self.columns = source, wanted, source.columns
+        self.cost = source.cost * (1 + _PILOT_SHARE)
+        self._step, self._pilot, self._count = source.first_step, 0, 0
+        self._kinks = np.zeros(len(wanted))  # by measure, the steps in a row that have shown one
+        self._feared = np.zeros(len(wanted))  # a kink that the last step showed, and this may hide
+        self.faults = np.full(wanted.shape, "", object)
+
+    @property
+    def centre(self) -> RunSequence:
+        return self._source.centre
+
+    @property
+    def finished(self) -> int:
+        return self._source.finished(self._step) if self._count else 0
+
+    def prepare(self, count: int) -> None:
+        self._descend(
+            max(1, pilot_runs(self.centre, count) - is_dear(self.centre, self.cost)), count
+        )
+
+    def run(self, count: int) -> None:
+        planned = max(count, self._count)
+        is_random = self.centre.job.survey.is_random
+        self._descend(math.ceil(_PILOT_SHARE * planned) if is_random else 1, planned)
+        try:
+            self._source.rung(self._step, count)
+        except SimulationError as refusal:
+            self._step_back(refusal)
+            self._count = 0
+            self.run(count)
+
+    def _descend(self, pilot: int, count: int) -> None:
+        if pilot <= self._pilot and count == self._count:
+            return
+        self._pilot = max(pilot, self._pilot)
+        while True:
+            try:
+                if self._settles(count):
+                    break
+            except SimulationError as refusal:
+                self._step_back(refusal)
+        self._count = count
+
+    def _settles(self, count: int) -> bool:
+        """Whether the step will do for so many samples. If not, it changes that or the pilot."""
+        found, is_open = self._extrapolate(), self.wanted & self.applies()
+        is_alone, can_spend = len(self.columns) == 1, not is_dear(self.centre, self.cost)
+        is_wild = is_open & self._is_wild(found)
+        signs = np.sign(moments(found.bends)[0])
+        hidden = self._feared * (least_size(found.bends * signs - self._feared, 1, SUSPICION) == 0)
+        found.left = np.maximum(found.left, 2 * found.bias * is_wild)
+        # Lanes that share a step cannot all be held to the most curved of them.
+        is_worth = (is_alone and is_wild.any()) or self._gains(found, count)[is_open].sum() > 0
+        found.left = np.maximum(found.left, found.size * hidden[:, None] / 2)
+        self._found, kinks = found, self._kinks_at(found, measures_in(is_open))
+        if (kinks + hidden).any() and 1 < self._pilot < _RUNS_FOR_KINK and can_spend:
+            self._pilot *= 2
+            return False
+        self._kinks = (self._kinks + 1) * (kinks > 0)
+        if (is_kinked := is_open & (self._kinks >= _KINK_STEPS)[:, None]).any():
+            self.faults[is_kinked] = ON_KINK
+            if side := self._source.change_sides(self._step, self._pilot, None):
+                self.faults[is_kinked] += f": this is the slope {side} it, the other being flat"
+                self._step, self._feared = self._source.first_step, 0 * kinks
+            return False
+        if not (kinks.any() or (is_worth and (is_alone or can_spend))):
+            return True
+        if self._step * 2**_HALVINGS <= self._source.first_step:
+            self.faults[is_wild] = _UNSETTLED
+            return True
+        self._step, self._feared = self._step / 2, kinks
+        return False
+
+    def _step_back(self, refusal: SimulationError) -> None:
+        self._step /= 2
+        if self._step < self._source.first_step * LARGE**2:
+            if not self._source.change_sides(self._step, self._pilot, refusal):
+                raise refusal
+            self._step = self._source.first_step
+
+    def _rung(self, share: float) -> Rung:
+        """The pilot's, at this share of the step."""
+        return self._source.rung(share * self._step, self._pilot)
+
+    def _extrapolate(self) -> Extrapolation:
+        far, near, source = self._rung(2), self._rung(1), self._source
+        centre = self.centre.values(self._pilot)
+        return Extrapolation(centre, near, far, self._step, source.scales, source.is_central)
+
+    def _gains(self, found: Extrapolation, count: int) -> Floats:
+        """By cell, the logarithm of the factor by which halving would cut the squared error."""
+        noise = (found.weight**2 * found.variance + found.noise / _PILOT_SHARE) / count
+        error = noise + (_NEGLIGIBLE * found.size + found.rounding) ** 2 + TINY
+        growth = found.variance / (moments(self._rung(2).slopes)[1] + TINY)
+        return np.asarray(np.log1p(found.left**2 / error) - np.log(growth.clip(_LEAST_GROWTH, FEW)))
+
+    def _is_wild(self, found: Extrapolation) -> Mask:
+        """Whether the step is too long for the extrapolation to be trusted."""
+        # So steep a curve may have a change of regime within the longer step, such as an overload.
+        is_steep = (found.ratio > 2 * LARGE) & (self._step > self._source.first_step / FEW)
+        is_too_long = is_steep | self._source.is_too_long(self._step, self._pilot)
+        is_curved = found.is_too_curved(self.wanted.sum())
+        return np.asarray(is_too_long[:, None] | is_curved | self._has_ripple(found))
+
+    def _kinks_at(self, found: Extrapolation, wanted: Mask) -> Floats:
+        """By measure, a bend that is large, and is not seen to fall by half at the next step.
+
+        A kink's bend is twice the rise of V(h) over h. A smooth curve's is a small part of that.
+        """
+        bend, least = moments(found.bends)[0], LARGE * math.sqrt(len(self.columns))
+        is_large = wanted & (np.abs(bend) > least) & (bend * found.rise > found.rise**2)
+        is_large &= least_size(found.bends, wanted.sum(), SUSPICION) > 0
+        if is_large.any():
+            shorter = found.bends_of(self._rung(1 / 2), self._rung(1), self._step / 2)
+            falls = (found.bends - shorter) * np.sign(bend)
+            is_halved = moments(falls)[0] >= np.abs(bend) / 2
+            is_large &= ~is_halved | (least_size(falls, 1, SUSPICION) == 0)
+        return np.asarray(np.abs(bend) * is_large)
+
+    def _has_ripple(self, found: Extrapolation) -> Mask:
+        """What is read at a set time swings with the phase of any cycle."""
+        job = self.centre.job
+        may_ripple = np.array([[m.kind == "final"] for m in job.original.measures.values()])
+        if job.stop.horizon == math.inf or not (self.wanted & may_ripple).any():
+            return np.zeros_like(self.wanted)
+        runs = min(self._pilot, pilot_runs(self.centre, 0))
+        slopes = found.weight * self._source.rung(self._step, runs).slopes - found.correction
+        gaps = self._source.rung(self._step / _FAR_SHORTER, runs).slopes - slopes
+        is_apart = least_size(gaps, self.wanted.sum()) > LARGE * np.abs(moments(slopes)[0])
+        return np.asarray(may_ripple & is_apart)
+
+    def table(self, count: int) -> Table:
+        found, rung = self._found, self._source.rung(self._step, count)
+        informative = rung.is_informative.sum(axis=0) if self.centre.job.survey.is_random else None
+        samples = found.weight * rung.slopes - found.correction * rung.slopes.any(axis=0)
+        labels = np.full(self.wanted.shape, self._source.label)
+        for cell in zip(*np.nonzero(self.faults != ""), strict=True):
+            labels[cell] = labels[cell].biased(self.faults[cell])
+        return Table.of(
+            samples, labels, np.sqrt(found.noise / self._pilot + found.left**2), informative
+        )
+
+    def applies(self) -> Mask:
+        return np.asarray(self.faults == "")
+
+    def errors(self, runs: float) -> Floats:
+        found, table = self._found, self.table(self.finished)
+        noise = found.noise / max(self._pilot, _PILOT_SHARE * runs)
+        return table._replace(allowances=np.sqrt(noise + found.left**2)).errors(runs)
+
+    def values(self, count: int, samples: int) -> Floats:
+        """The values at the step, less what the pilot shows that the step adds."""
+        values = self._source.rung(self._step, count).values
+        pilot = min(max(self._pilot, samples), count)
+        return pooled(values, samples) - pooled(values[:pilot] - self.centre.values(pilot), samples)

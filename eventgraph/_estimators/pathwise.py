@@ -1,0 +1,179 @@
+"""Settles which derivatives can come from differentiating the runs, and by which form of IPA.
+
+1. Is a measure's path continuous, once its ends and its comparisons have been smoothed? If not, the
+   path itself jumps, and no form of IPA will do.
+2. If it has comparisons, is it still continuous without smoothing them? If not, it needs smoothed
+   IPA.
+3. If the run is long, the long-run slope serves, unless secants refute it.
+4. Otherwise, if events cross the ends of the run, it needs smoothed IPA for those.
+5. What is left is plain IPA's.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._running.series import Floats, RunSequence
+from .audit import Audit
+from .effort import FEW, audit_runs
+from .interface import Estimator, leaders
+from .ipa import Ipa
+from .ladder import Ladder
+from .lines import PLAIN, SMOOTHED, Bracket
+from .nearby import LONG_STEP, WIDE_STEP
+from .singularities import is_singular
+from .smoothed import Smoothing
+from .statistics import Mask, differ, least_size, moments
+from .ties import WRONG_RULE, ties
+
+JUMPS = "a paired difference shows jumps in the path, which IPA leaves out"
+_END_MATTERS = 0.01  # the rate at which a negligible end of the run may be thought to matter
+
+
+@dataclass
+class Findings:
+    """What has been learnt of each cell, apart from its estimate."""
+
+    faults: NDArray[Any]  # why it is not to be trusted, or ""
+    has_jumps: Mask  # so that plain IPA is biased
+    is_finite: Mask  # its IPA slope, in every run
+    is_zero: Mask  # the measure does not depend on the lane, though its path may jump
+    is_unseen: Mask  # nothing has moved the measure yet
+    rare_slopes: Floats  # the size of one that only the audit's steps have shown
+    secant_variances: Floats  # that a pair of runs would have, if it served all the lanes
+    brackets: dict[tuple[int, int], Bracket]
+
+    @classmethod
+    def none(cls, shape: tuple[int, ...], fault: str = "") -> "Findings":
+        no, zeros = np.zeros(shape, bool), np.zeros(shape)
+        return cls(np.full(shape, fault, object), no, ~no, no, no, zeros, zeros + np.inf, {})
+
+    def note_ties(self, ipa: Ipa, cells: Mask) -> None:
+        for cell, tie in ties(ipa, cells).items():
+            self.faults[cell] = tie.reason
+            self.brackets.pop(cell, None)
+            if tie.bracket is not None:
+                self.brackets[cell] = tie.bracket
+
+
+class Pathwise:
+    """Audits IPA for an estimate from ``count`` runs.
+
+    ``estimators`` has each form of IPA, with the cells in which it is right. Unless it
+    ``may_smooth``, plain IPA has every cell, and the ``findings`` have a jump for each one in which
+    it is wrong. A cell that ``is_flat`` had no slope in any run, so its derivative may be exactly
+    zero.
+    """
+
+    def __init__(self, ipa: Ipa, count: int, may_smooth: bool) -> None:
+        self._ipa, self._count, self._may_smooth = ipa, count, may_smooth
+        self._runs, self._audits = audit_runs(ipa.centre, count), list[Audit]()
+        self._paths = paths = ipa.paths(max(self._runs, ipa.finished))
+        self._is_observed = np.array([m.at is not None for m in ipa.measures])[:, None]
+        self._is_long = ipa.is_long()[:, None]
+        self.is_flat = ~np.nan_to_num(paths.slopes).any(axis=0)
+        self.findings = Findings.none(self.is_flat.shape)
+        are_singular = is_singular(paths.values, paths.slopes + paths.excess_slopes)
+        self.findings.is_finite &= ~are_singular.any(axis=(0, 1))
+        is_leader = leaders(ipa.centre.job) == np.arange(len(ipa.measures))
+        wanted = self.findings.is_finite & is_leader[:, None]
+        is_right, is_continuous, need_ramps = self._verdicts(wanted)
+        self._note(wanted, is_right)
+        self.estimators: list[tuple[Estimator, Mask]] = [(ipa, np.ones_like(wanted))]
+        if may_smooth:
+            self._offer(
+                is_right, is_continuous & ~is_right, need_ramps, (wanted & ~is_continuous).any()
+            )
+
+    def _verdicts(self, wanted: Mask) -> tuple[Mask, Mask, Mask]:
+        """Where plain IPA is right; where some form of it is; and where that needs ramps."""
+        ipa, audit = self._ipa, self._audit(self._ipa)
+        ipa.is_long_run, is_flipped = np.zeros_like(wanted), ipa.is_flipped[:, None]
+        # A threshold may be too far off for any run to cross, and a flat path may bend further on.
+        is_level = self.is_flat & ~np.nan_to_num(self._paths.excess_slopes).any(axis=0)
+        looks_far = (is_level | ipa.compares[:, None]) & ~is_flipped
+        is_continuous = self._continuous(audit, ipa, wanted, looks_far)
+        is_right = self._plainly_right(audit, is_continuous & ~is_flipped)
+        # What has a slope only once it is smoothed must jump, so that takes no second audit.
+        only_bend = cells = wanted & is_flipped & (is_level | ~self.is_flat)
+        if cells.any():
+            audit = self._audit(sharp := ipa.smoothed(LONG_STEP, 0.0))
+            only_bend = self._continuous(audit, sharp, cells, cells)
+            is_right |= self._plainly_right(audit, only_bend)
+        return is_right, is_continuous | only_bend, is_continuous & is_flipped & ~only_bend
+
+    def _offer(self, is_right: Mask, smoothed: Mask, need_ramps: Mask, path_jumps: bool) -> None:
+        ipa, findings = self._ipa, self.findings
+        # The audit's runs are too few to show that a lane has no effect, if jumps are about or if
+        # no lane has a slope.
+        is_silent = is_right & self.is_flat & ~ipa.is_long_run & (findings.rare_slopes == 0)
+        in_doubt = is_silent & ~findings.is_unseen & (path_jumps | is_silent.all(axis=1))[:, None]
+        self.estimators = [(ipa, (is_right & ~in_doubt) | (findings.faults == WRONG_RULE))]
+        if smoothed.any():
+            smoothing = Smoothing(ipa, need_ramps, bool((self._is_long | ~smoothed).all()))
+            self.estimators.append((Ladder(smoothing, smoothed), smoothed))
+        for cells in (is_right & (ipa.is_long_run | ~self.is_flat), smoothed):
+            if cells.any():
+                findings.secant_variances[cells] = self._audits[0].noise_of_secants(cells)[cells]
+
+    def _plainly_right(self, audit: Audit, is_continuous: Mask) -> Mask:
+        """Of the cells that need no more than the taper, those that can do without it."""
+        is_long_run = self._in_long_run(audit, is_continuous)
+        self._ipa.is_long_run |= is_long_run
+        return is_continuous & ~self._crossing(audit, is_continuous & ~is_long_run)
+
+    def _in_long_run(self, audit: Audit, is_continuous: Mask) -> Mask:
+        """The two slopes differ where events drift against the clock, or can cross its ends."""
+        paths = self._paths
+        drift = np.square(np.nan_to_num(paths.slopes - paths.long_run_slopes)).mean(axis=0)
+        drifts = self._is_observed | (FEW * drift > moments(paths.long_run_slopes)[1])
+        has_slope = ~self.is_flat | np.nan_to_num(paths.long_run_slopes).any(axis=0)
+        cells = is_continuous & self._is_long & drifts & has_slope
+        return np.asarray(
+            cells & audit.agrees_in_long_run(cells)[:, None] if cells.any() else cells
+        )
+
+    def _crossing(self, audit: Audit, cells: Mask) -> Mask:
+        """Those that jump as events cross the ends. Plain IPA is faulted only if that matters."""
+        ends, slopes = np.nan_to_num(self._paths.excess_slopes), np.nan_to_num(self._paths.slopes)
+        has_end = ends.any(axis=0) | np.nan_to_num(self._paths.excesses)[..., None].any(axis=0)
+        cells = cells & self._is_observed & has_end
+        matters = ~slopes.any(axis=0) | (least_size(ends, 1, _END_MATTERS) > audit.tolerances)
+        if not self._may_smooth:
+            cells = cells & matters
+        return np.asarray(cells & ~audit.continuous(cells, PLAIN, halves=False))
+
+    def _note(self, wanted: Mask, is_right: Mask) -> None:
+        findings, values = self.findings, self._paths.values
+        findings.has_jumps = wanted & ~is_right
+        if not self._may_smooth:
+            findings.faults[findings.has_jumps] = JUMPS
+            found = self._audits[0].brackets.items()
+            findings.brackets = {cell: x for cell, x in found if findings.has_jumps[cell]}
+        findings.note_ties(self._ipa, wanted)
+        is_still = is_right & self.is_flat & ~self._ipa.is_long_run
+        findings.rare_slopes = np.max([x.steepest for x in self._audits], axis=0) * is_still
+        if len(values) > 1:
+            has_moved = (~is_still | (findings.rare_slopes > 0)).any(axis=1)
+            findings.is_unseen = (
+                is_still & ~(has_moved | differ(values, values[0]).any(axis=0))[:, None]
+            )
+
+    def _audit(self, ipa: Ipa) -> Audit:
+        """Stations that share a stream swap numbers as their events swap. That is a jump in the
+        path but none in its law, and it goes once each has numbers of its own."""
+        split = [ipa.varied(RunSequence.split)] * ipa.centre.job.survey.shares_streams
+        self._audits.append(Audit([*split, ipa], self._runs, self._count, not self._may_smooth))
+        return self._audits[-1]
+
+    def _continuous(self, audit: Audit, ipa: Ipa, wanted: Mask, looks_far: Mask) -> Mask:
+        passed = audit.continuous(wanted, SMOOTHED)
+        rest = wanted & ~passed & self._is_long & self._is_observed
+        if rest.any() and ipa.centre.job.stop.horizon == math.inf:
+            passed |= self._audit(ipa.ending_on_time()).continuous(rest, SMOOTHED)
+        return (passed & ~looks_far) | audit.continuous(
+            passed & looks_far, SMOOTHED, (WIDE_STEP, -WIDE_STEP)
+        )
