@@ -2,22 +2,20 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from .._errors import BiasWarning, EventGraphError, warn
 from .._experiments.precision import REPLICATIONS
 from .._results.estimates import Estimate
-from .arrays import Floats
-from .feasibility import cheapest_feasible, is_feasible
+from .feasibility import is_feasible
 from .history import History
 from .optimum import Optimum, Outcome
 from .problem import Problem, Refused, shown
-from .sample import LEAST_BATCH, Sample, stderr
-from .selection import Conclusion
+from .sample import CLEAR, SLIGHT, Sample
+from .selection import Conclusion, cheaper_start, next_best
 
+_MOST_OBSERVED = 0.8  # the share of another point's observations below which some are left out
 _UNKNOWN = Estimate([math.nan])
 _FELL_BACK = "The search's last point was not shown to be feasible, so the answer is {}."
 _START_IS_BETTER = "The search ended no better than its start, so the answer is the start."
@@ -30,7 +28,7 @@ _START_MAY_BE_BETTER = (
 def answer(
     problem: Problem, findings: Conclusion, status: Outcome, method: str, replications: int | None
 ) -> Optimum:
-    goal, budget, notes = problem.goal, problem.budget, []
+    goal, budget, notes = problem.goal, problem.budget, list(findings.notes)
     runs, total, spent = budget.fresh_runs, budget.runs, budget.spent
     if status == "interrupted":
         runs, replications = REPLICATIONS, replications and min(replications, REPLICATIONS)
@@ -40,14 +38,17 @@ def answer(
     fresh = evidence = None
     with contextlib.suppress(KeyboardInterrupt):
         fresh = evidence = findings.evidence or _valued(problem, runs)
-        if not is_feasible(problem, evidence):
-            status = "out of budget" if status == "converged" else status
-            if fallback := _fallback(problem, evidence, findings.fallbacks):
-                is_start = (fallback.point == problem.start).all()
-                notes.append(_FELL_BACK.format("the start" if is_start else "an earlier one"))
-                problem.best, fresh, evidence = fallback.point, fallback, fallback
+        if goal.constraints and (rival := next_best(problem, evidence)) is not evidence:
+            if not is_feasible(problem, evidence):
+                is_start = (rival.point == problem.start).all()
+                notes.append(_FELL_BACK.format("the start" if is_start else "a safer one"))
+            if abs(rival.cost - evidence.cost) > SLIGHT * abs(evidence.cost):
+                status = "out of budget" if status == "converged" else status
                 findings = findings._replace(shadow_prices=())
-        elif start := _cheaper_start(problem, evidence, runs // 2):
+            problem.best, fresh, evidence = rival.point, rival, rival
+        if start := is_feasible(problem, evidence) and cheaper_start(
+            problem, evidence, method == "auto"
+        ):
             if is_feasible(problem, start, rivals=2):
                 notes.append(_START_IS_BETTER)
                 problem.best, fresh, evidence = start.point, start, start
@@ -128,42 +129,31 @@ def _valued(problem: Problem, runs: int) -> Sample:
     raise error
 
 
-def _fallback(problem: Problem, found: Sample, points: Sequence[Floats]) -> Sample | None:
-    """Of these and the start, on fresh runs, the cheapest that is shown to be
-    feasible. Failing that the nearest to being so, if it is nearer than what was found."""
-    places = [x for x in np.unique([*points, problem.start], axis=0) if (x != found.point).any()]
-    runs = min(problem.budget.left, problem.budget.fresh_runs * len(places)) // max(len(places), 1)
-    others, batch = [], problem.fresh(runs)
-    for point in places if runs >= LEAST_BATCH else ():
-        with contextlib.suppress(Refused):
-            others.append(problem.valuation(point, batch))
-    others = [x for x in others if np.isfinite(x.values).all()]
-    rivals = len(others) + 1
-    # What was found has had its test, and gets no second one.
-    samples = [x for x in others if is_feasible(problem, x, rivals)] or [
-        found,
-        *(x for x in others if not is_feasible(problem, x)),
-    ]
-    best = samples[cheapest_feasible(problem, samples)]
-    return None if best is found else best
-
-
-def _cheaper_start(problem: Problem, found: Sample, runs: int) -> Sample | None:
-    """The start's runs, on the same random numbers, if its objective is the better.
-
-    The search's own runs, which are many more, favour what it found. So a loss must exceed its
-    standard error.
-    """
-    runs = min(runs, found.batch.runs, problem.budget.left)
-    if (problem.start == found.point).all() or runs < LEAST_BATCH:
-        return None
-    with contextlib.suppress(Refused):
-        start = problem.valuation(problem.start, found.batch._replace(runs=runs))
-        if found.cost == math.inf:
-            return start
-        losses = found.values[:runs, 0] - start.values[:, 0]
-        return start if np.isfinite(start.cost) and losses.mean() > stderr(losses) else None
-    return None
+def _flattered(problem: Problem) -> Iterator[str]:
+    """Cautions, for each average that is better at the answer than at a dearer point where it had
+    many more observations. That is the mark of a system so short of staff that few get through."""
+    own = [x for x in problem.visits if (x.point == problem.best).all()]
+    if not (own and problem.space.whole_names):
+        return
+    here = max(own, key=lambda x: x.runs)
+    for name, (mean, count) in here.averages.items():
+        dearer = ((*x.averages[name], x.runs) for x in problem.visits if x.means[0] > here.means[0])
+        fuller = sorted(
+            (other, more)
+            for other, more, runs in dearer
+            if _MOST_OBSERVED * (more - CLEAR * math.sqrt(more / runs)) > count
+            and not math.isclose(other, mean, rel_tol=1 - _MOST_OBSERVED)
+        )
+        for other, more in fuller[:1] + fuller[-1:]:
+            ours, theirs = (problem.supposing(here.point, {name: x}) for x in (mean, other))
+            if (theirs > ours).any():
+                yield (
+                    f"The measure {name!r} may look better than it is. At the answer it is "
+                    f"{mean:.3g}, from {count:,.0f} observations in a run. At a dearer point it "
+                    f"was {other:.3g}, from {more:,.0f}. If it leaves out entities that never "
+                    "finish, let the run go on until they have, or limit how many are left."
+                )
+                break
 
 
 def _cautions(problem: Problem, method: str) -> list[str]:
@@ -175,6 +165,9 @@ def _cautions(problem: Problem, method: str) -> list[str]:
             f"derivatives={'fd' if problem.evaluator.method == 'auto' else 'auto'!r}."
         )
         warn(cautions[-1], BiasWarning)
+    for caution in _flattered(problem):
+        cautions.append(caution)
+        warn(caution)
     coordinates = problem.space.coordinates
     if unmoved := [name for name, own in coordinates.items() if not problem.has_effect[own].any()]:
         cautions.append(

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .._errors import ModelError
+from .._estimators.effort import events_for
 from .._experiments.precision import REPLICATIONS
 from .._model.stopping import ANY_EVENT, NO_EVENT
 from .._model.values import as_number
@@ -15,8 +16,9 @@ from .._running.replications import meter
 from .arrays import ROUNDING
 
 LEAST_RUNS = 40  # a few iterations, and the fresh runs
-# By back end, the events to aim for, and the fewest and most runs: about a second's work.
-_DEFAULTS = {"compiled": (4_000_000, 400, 100_000), "python": (100_000, 120, 2_000)}
+# By back end, a default budget's first instalment: its events, and its fewest and most runs.
+_FIRST = {"compiled": (4_000_000, 400, 100_000), "python": (100_000, 120, 2_000)}
+_MOST_RUNS = 1_000_000  # of a default budget, so that their samples fit in memory
 # The runs that value an answer. Half as many again check it against the start.
 _FRESH_SHARE, _MOST_FRESH_RUNS = 0.05, 1000
 
@@ -32,6 +34,7 @@ class Budget:
     runs: float
     used: float = 0.0
     keeps_fresh_runs: bool = True
+    most: float = 0.0  # runs, that a default budget may grow to
 
     @property
     def fresh_runs(self) -> int:
@@ -45,6 +48,21 @@ class Budget:
     @property
     def spent(self) -> float:
         return self.used * self.per_run
+
+    def grow(self, factor: float, cost: float = 1.0) -> bool:
+        """Whether it could, if each run takes as long as ``cost`` plain ones."""
+        before, self.runs = self.runs, max(self.runs, min(factor * self.runs, self.most // cost))
+        return self.runs > before
+
+    def set_default(self, job: Job, events_per_run: float, least: int) -> None:
+        """It may grow to twice what a default gradient has, which is about ten seconds' worth."""
+        events, fewest, most = _FIRST[job.backend]
+        first, last = (
+            int(float(f"{x / (events_per_run + RESTART):.1g}"))
+            for x in (events, 2 * events_for(job))
+        )
+        self.runs = max(min(max(first, fewest), most), least)
+        self.most = min(last, _MOST_RUNS)
 
     @contextlib.contextmanager
     def charged(self) -> Iterator[None]:
@@ -80,8 +98,3 @@ def budget_for(job: Job, amount: float | None, least_runs: int) -> Budget:
             f"{least_runs * per_run:,.10g}, which pays for {least_runs} runs. {advice}."
         )
     return Budget(unit, per_run, amount / per_run)
-
-
-def default_runs(backend: str, events_per_run: float) -> int:
-    events, fewest, most = _DEFAULTS[backend]
-    return min(max(int(float(f"{events / (events_per_run + RESTART):.1g}")), fewest), most)

@@ -8,6 +8,7 @@ from .proposal import Proposal
 from .sample import CLEAR, SLIGHT
 from .subproblem import TOUCHING
 
+_NEAR = 0.005  # a share of the objective that is not worth more runs
 _PATIENCE = 5  # iterations without a step, by when the batch has grown enough to stop early
 
 
@@ -16,14 +17,19 @@ class Convergence:
         self._problem = problem
         self._least_sizes = SLIGHT * first_radii  # for a coordinate whose optimum is zero
         self._still_iterations = 0
-        self.is_reached = False
+        self.is_reached = self._has_little_to_gain = False
 
     @property
     def is_final(self) -> bool:
         """Whether more runs could not move the answer."""
         return self._still_iterations >= _PATIENCE
 
-    def update(self, proposal: Proposal) -> None:
+    @property
+    def is_precise(self) -> bool:
+        """Whether it has converged, and more runs would gain next to nothing too."""
+        return self.is_final or (self.is_reached and self._has_little_to_gain)
+
+    def update(self, proposal: Proposal, margins: Floats) -> None:
         space, model, errors = self._problem.space, proposal.model, proposal.errors
         is_noisy, lengths = self._problem.is_noisy.any(), np.abs(proposal.step)
         sizes = np.maximum(np.abs(model.centre), self._least_sizes) / model.radii
@@ -39,4 +45,8 @@ class Convergence:
             space.is_whole, lengths * model.radii <= 1, doubts + lengths < SLIGHT * sizes
         )
         is_close = (is_slight or is_known.all()) and not proposal.is_held_back.any()
+        # What the constraints' margins cost, beside what moving every number by its size would.
+        is_near_bounds = proposal.weights[1:] @ margins <= _NEAR * np.abs(model.slopes[0]) @ sizes
+        is_exact = is_known.all() or loss <= SLIGHT**2 * abs(model.levels[0])
+        self._has_little_to_gain = bool(is_near_bounds and is_exact)
         self.is_reached = bool(is_still or (is_noisy and is_close))

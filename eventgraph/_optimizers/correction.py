@@ -1,9 +1,11 @@
 """Moves real parameters until the constraints' intervals lie just inside their bounds."""
 
+import contextlib
 import math
 
 import numpy as np
 
+from .._results.estimates import Estimate
 from .arrays import Floats
 from .evaluator import CommonRuns
 from .feasibility import (
@@ -14,26 +16,71 @@ from .feasibility import (
     excess_bounds,
     is_feasible,
     is_infeasible,
-    looks_feasible,
+    margins_for,
+    needed_slack,
     runs_to_show,
 )
 from .problem import Problem, Refused
-from .sample import CLEAR, LEAST_BATCH, Sample, stderr
+from .sample import CLEAR, LEAST_BATCH, SLIGHT, Sample, stderr
+from .selection import Conclusion, on_way_to_safety
+from .shadow_prices import shadow_prices
 from .subproblem import Subproblem
-from .trust_region import TrustRegion
+from .trust_region import REACH, TrustRegion
 
-REACH = 4.0  # radii: how far the search's last model is relied on
 _CUSHION = 0.25  # standard errors inside a bound, at which a correction aims
 _LOOKS = 3  # before the end of a test, the first at an eighth of it
 
 
-def corrected(
-    problem: Problem, search: TrustRegion, fallbacks: list[Sample]
-) -> tuple[Sample | None, bool]:
-    """The best corrected point, and whether it took a retreat. The same runs judge them all.
+def settle(problem: Problem, search: TrustRegion) -> Conclusion:
+    if problem.space.is_whole.any():
+        problem.best = _best_whole_numbers(problem, search)
+    if not problem.goal.constraints:
+        return Conclusion(search.convergence.is_reached)
+    chosen = _corrected(problem, search)
+    problem.best = chosen.point if chosen else problem.best
+    evidence = chosen if problem.is_noisy[1:].any() else None
+    prices = shadow_prices(problem, search)
+    if evidence and _leaves_slack(problem, evidence, prices):
+        return Conclusion(False, evidence, [Estimate([x.mean]) for x in prices])
+    return Conclusion(search.convergence.is_reached, evidence, prices)
 
-    The model gives each correction, unless its last came no nearer and none is yet feasible.
+
+def _leaves_slack(problem: Problem, sample: Sample, prices: list[Estimate]) -> bool:
+    """Whether it is far inside a constraint that may have a price, so the model was wrong."""
+    bounds, goal = excess_bounds(problem, sample), problem.goal
+    widths = bounds - sample.values[:, 1:].mean(axis=0)
+    is_near = goal.by_constraint(1.0 * (-bounds <= CLEAR * widths + SLIGHT * goal.sizes)) > 0
+    return any(x.mean + x.stderr > 0 and not near for x, near in zip(prices, is_near, strict=True))
+
+
+def _best_whole_numbers(problem: Problem, search: TrustRegion) -> Floats:
+    """Ranks the likeliest whole numbers within a unit, each with the real numbers that suit it.
+
+    What those leave of a constraint's excess is charged at its multiplier.
     """
+    space, centre = problem.space, problem.best
+    model, region = search.model(centre), search.region(centre, REACH)
+    subproblem = Subproblem(model.tightened(margins_for(problem, model)))
+    units = np.eye(space.size)[space.is_whole]
+    wholes = np.unique([space.tidied(centre + x) for x in (*units, *-units)], axis=0)
+    rivals = [subproblem.relax(region.holding(x)) for x in wholes if (x != centre).any()]
+    points = [centre, *(space.tidied(x.point) for x in sorted(rivals, key=lambda x: x.merit))]
+    prices = subproblem.multipliers(region.holding(centre))
+    points, merits = points[: 1 + CORRECTIONS], {}
+    runs = problem.budget.left // (len(points) * (1 + CORRECTIONS * bool(len(prices))))
+    batch = problem.fresh(runs)
+    for number, point in enumerate(points if runs >= LEAST_BATCH else ()):
+        with contextlib.suppress(Refused):
+            sample = problem.sample(point, batch, with_slopes=False)
+            search.samples.append(problem.eased(sample))
+            cost, *excesses = sample.values.mean(axis=0)
+            is_broken = (excesses > problem.goal.tolerances) & (prices == 0)
+            merits[number] = is_broken.sum(), cost + prices @ excesses
+    return points[min(merits, key=merits.__getitem__, default=0)]
+
+
+def _corrected(problem: Problem, search: TrustRegion) -> Sample | None:
+    """The best corrected point. The same runs judge them all."""
     is_noisy = problem.is_noisy[1:].any()
     runs = runs_to_show(problem, problem.budget.left) if is_noisy else LEAST_BATCH
     # Where a few events decide it, a test can be lost early, and the runs kept for another.
@@ -42,8 +89,7 @@ def corrected(
     batches = [problem.fresh(size) for size in np.diff(ends).tolist()]
     # So few events leave a quadratic unsure even of which way is safe.
     point, to_safety = _among_safe_samples(problem, search) if looks else (problem.best, None)
-    safe, risky, has_retreated, is_safe = point, problem.best, False, False
-    havens = [x for x in fallbacks if looks_feasible(problem, x)]
+    safe, risky, is_safe = point, problem.best, False
     samples: list[Sample] = []
     for _ in range(2 * CORRECTIONS):
         if problem.budget.left < (runs if is_safe or not looks else runs // 2):
@@ -59,13 +105,15 @@ def corrected(
         if to_safety is not None and not (last.values[0, 1:] > 0)[~problem.is_noisy[1:]].any():
             safe, risky = (point, risky) if is_feasible(problem, last) else (safe, point)
             point = (safe + risky) / 2 if is_safe else point + to_safety / 2
-        elif havens and not is_safe and len(samples) > 1 and not _is_nearer(*samples[-2:]):
-            point, has_retreated = _retreat(problem, samples, havens[-1], runs), True
-        else:
-            is_last_chance = not is_safe and len(samples) > 1
-            point = _correction(problem, search, samples, runs, is_last_chance)
+        elif is_safe or len(samples) == 1 or not is_noisy:
+            point = _correction(problem, search, last, runs, _CUSHION if is_safe else 1.0)
+        elif is_infeasible(problem, last) and not cheapest_feasible(problem, samples[-2:]):
+            point = on_way_to_safety(problem, last, needed_slack(problem, runs), REACH)  # a cliff
+        else:  # the model has failed twice, and may have overlooked a number that matters
+            aside = on_way_to_safety(problem, last, needed_slack(problem, runs), _CUSHION) - point
+            point = _correction(problem, search, last, runs, 2.0) + aside * ~problem.space.is_whole
         point = problem.space.tidied(point)
-    return samples[cheapest_feasible(problem, samples)] if samples else None, has_retreated
+    return samples[cheapest_feasible(problem, samples)] if samples else None
 
 
 def _among_safe_samples(problem: Problem, search: TrustRegion) -> tuple[Floats, Floats | None]:
@@ -99,14 +147,6 @@ def _tested(
     return sample
 
 
-def _is_nearer(before: Sample, after: Sample) -> bool:
-    """Whether it lasted longer, or on the same runs broke no bound by as much."""
-    if before.runs != after.runs:
-        return after.runs > before.runs
-    old, new = (x.values[:, 1:].mean(axis=0) for x in (before, after))
-    return bool((new < old).any() and (new < np.maximum(old, 0)).all())
-
-
 def _shortfalls(problem: Problem, sample: Sample, cushion: float, runs: int) -> Floats:
     """How far each excess must fall, to be so many standard errors inside on so many runs."""
     values, share = sample.values[:, 1:], math.sqrt(sample.runs / runs)
@@ -114,22 +154,12 @@ def _shortfalls(problem: Problem, sample: Sample, cushion: float, runs: int) -> 
     return np.asarray(values.mean(axis=0) + widths + cushion * share * stderr(values))
 
 
-def _retreat(problem: Problem, samples: list[Sample], haven: Sample, runs: int) -> Floats:
-    """Along the line from the nearest sample to a feasible one, until every excess's chord is
-    inside its bound. A convex constraint lies below its chord."""
-    nearest = samples[cheapest_feasible(problem, samples)]
-    excesses = _shortfalls(problem, nearest, CLEAR, runs)
-    falls = np.maximum(excesses - haven.values[:, 1:].mean(axis=0), excesses)
-    share = np.max(excesses[excesses > 0] / falls[excesses > 0], initial=0)
-    return np.asarray(nearest.point + share * (haven.point - nearest.point))
-
-
 def _correction(
-    problem: Problem, search: TrustRegion, samples: list[Sample], runs: int, is_last_chance: bool
+    problem: Problem, search: TrustRegion, last: Sample, runs: int, cushion: float
 ) -> Floats:
     """The point that should bring the last sample's intervals just inside their bounds."""
-    last = problem.eased(samples[-1])
-    excesses = _shortfalls(problem, last, CLEAR if is_last_chance else _CUSHION, runs)
+    last = problem.eased(last)
+    excesses = _shortfalls(problem, last, cushion, runs)
     model = search.model(last.point)
     model = model.tightened(excesses - model.levels[1:])
     # In radii. A step much longer than it need be would bring back the error that it mends.
@@ -137,9 +167,4 @@ def _correction(
     needs = excesses / np.where(rates > 0, rates, np.inf)
     is_judged = problem.is_noisy[1:] | (needs > 0)
     reach = min(REACH, 2 * max(needs.max(), -needs[is_judged].max(initial=-np.inf)))
-    point = Subproblem(model).relax(search.region(last.point, reach).holding(last.point)).point
-    # A quadratic turns back where a tail probability goes on falling.
-    falls_short = (model.at(point)[1:] > np.abs(excesses) / 2).any()
-    if is_last_chance and falls_short and len(samples) > 1:
-        return 2 * last.point - samples[-2].point
-    return point
+    return Subproblem(model).relax(search.region(last.point, reach).holding(last.point)).point

@@ -13,6 +13,7 @@ from .sample import LEAST_BATCH, Sample, stderr
 _VISIBLE = 2.0  # standard errors: a smaller difference is lost in noise
 # With runs for fewer iterations of differences, phantoms are worth ten times the work in each run.
 _AMPLE_ITERATIONS = 50
+_SHORT_RUN = 100  # events, in which ten times the work is still less than a search's own
 
 
 @dataclass(frozen=True)
@@ -63,14 +64,16 @@ class Neighbours:
         return self.is_trusted & ~self._checks.is_noisy
 
     def change_estimator(self, here: Sample) -> bool:
-        """Whether it has. Phantoms get one trial, if IPA meets jumps and runs are scarce."""
+        """Whether it has. Phantoms get one trial, if IPA meets jumps and they may repay it."""
         return self._leave_phantoms(here) if self._has_tried_phantoms else self._try_phantoms(here)
 
     def _try_phantoms(self, here: Sample) -> bool:
         problem, evaluator = self._problem, self._problem.evaluator
         iterations = problem.budget.runs / (LEAST_BATCH * (2 + 2 * self._space.size))
         is_scarce = iterations < _AMPLE_ITERATIONS and not self._space.is_whole.any()
-        if not is_scarce or self.is_trusted.all() or self._is_on_step:
+        # Probabilities act through discrete draws, whose every outcome the phantoms can follow.
+        is_ideal = self._space.is_on_simplex.all() and problem.events_per_run < _SHORT_RUN
+        if not (is_scarce or is_ideal) or self.is_trusted.all() or self._is_on_step:
             return False
         self._has_tried_phantoms = True
         with problem.budget.charged():

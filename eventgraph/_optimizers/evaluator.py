@@ -50,11 +50,12 @@ class Evaluator:
     ) -> None:
         self.job, self.method, self.takes_differences = job, method, takes_differences
         self._space, self._workers, self._plan = space, workers, job.plan()
-        # A whole number has a derivative worth trying only if the graph holds it as a float.
+        # Beside real numbers, a whole one has a derivative worth trying if it is held as a float.
         self._wrt = tuple(
             name
             for name in space.names
-            if name not in space.whole_names or is_real(job.params[name])
+            if name not in space.whole_names
+            or (is_real(job.params[name]) and not space.is_whole.all())
         )
         self.use("ipa" if method == "auto" else method)
 
@@ -68,6 +69,11 @@ class Evaluator:
     def leave_differences_to_search(self) -> None:
         self.takes_differences = True
         self.use("ipa" if self.method == "auto" else self.method)
+
+    @property
+    def cost(self) -> float:
+        """The time that each run takes, in plain runs."""
+        return self._derivatives.cost
 
     @property
     def uses_ipa(self) -> bool:

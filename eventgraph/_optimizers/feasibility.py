@@ -12,8 +12,7 @@ from .sample import LEAST_BATCH, Sample, lower_bound, stderr
 
 CONFIDENCE = 0.95  # that an answer said to be feasible is so
 CORRECTIONS = 3  # tests of a point: one to measure, one to aim, and one in case that misses
-# Of the budget: to choose among whole numbers, or to show that noisy constraints are met.
-_RANKING_SHARE, _FEASIBILITY_SHARE = 0.25, 0.5
+_SHARE = 0.5  # of the budget, to show that noisy constraints are met
 # A test of a rare event is sized to expect so many at the bound. It passes on about a third.
 EVENTS_TO_SHOW = 8
 _MOST = 0.75  # of the runs, or of the room below a bound, that such an event may take up
@@ -21,22 +20,27 @@ _MOST = 0.75  # of the runs, or of the room below a bound, that such an event ma
 
 def reserve_for(problem: Problem) -> int:
     """The runs that a search leaves for settling its answer."""
-    share = _RANKING_SHARE if problem.space.is_whole.any() else 0.0
+    share = _SHARE / 2 * problem.space.is_whole.any()  # to rank whole numbers
     if problem.is_noisy[1:].any():
         for_rare_events = EVENTS_TO_SHOW * problem.rarity / problem.budget.runs
-        share = np.clip(for_rare_events, _FEASIBILITY_SHARE, _MOST)
+        share = np.clip(for_rare_events, _SHARE, _MOST)
     least = 2 * CORRECTIONS * LEAST_BATCH * bool(problem.goal.constraints)
     return math.ceil(max(share * problem.budget.runs, least) / problem.evaluator.price)
 
 
 def margins_for(problem: Problem, model: Metamodel) -> Floats:
     """How far inside its bounds a point must be for those runs to show it."""
-    from scipy.special import ndtri  # slow to import
-
     runs = runs_to_show(problem, reserve_for(problem) * problem.evaluator.price)
-    margins = -ndtri(_chance(problem, 1)) * model.noise[1:] / math.sqrt(runs)
+    margins = needed_slack(problem, runs) * model.noise[1:]
     room = np.where(problem.lowest[1:] < 0, -problem.lowest[1:], np.inf)
     return np.asarray(np.minimum(margins, _MOST * room))
+
+
+def needed_slack(problem: Problem, runs: int) -> float:
+    """How far inside a bound so many runs must be, in standard deviations of one run."""
+    from scipy.special import stdtrit  # slow to import
+
+    return float(-stdtrit(runs, _chance(problem, 1)) / math.sqrt(runs))
 
 
 def runs_to_show(problem: Problem, runs: float) -> int:
@@ -66,12 +70,6 @@ def is_feasible(problem: Problem, sample: Sample, rivals: int = 1) -> bool:
     return bool((excess_bounds(problem, sample, rivals) <= problem.goal.tolerances).all())
 
 
-def looks_feasible(problem: Problem, sample: Sample) -> bool:
-    """By a plain t bound, which a few runs can pass. It makes a point worth a proper test."""
-    bounds = -lower_bound(-sample.values[:, 1:], _chance(problem, 1))
-    return sample.runs >= problem.rarity and bool((bounds <= problem.goal.tolerances).all())
-
-
 def is_infeasible(problem: Problem, sample: Sample) -> bool:
     """Clearly so. A point near a bound is neither this nor shown to be feasible."""
     return bool((lower_bound(sample.values[:, 1:]) > problem.goal.tolerances).any())
@@ -82,7 +80,8 @@ def cheapest_feasible(problem: Problem, samples: list[Sample]) -> int:
     bounds = np.array([excess_bounds(problem, x) for x in samples])
     excesses = np.maximum(bounds - problem.goal.tolerances, 0)
     shares = excesses / np.where(excesses.any(axis=0), excesses.max(axis=0), 1)
-    return int(np.lexsort(([x.cost for x in samples], shares.sum(axis=1)))[0])
+    costs = [x.cost * (not share.any()) for x, share in zip(samples, shares, strict=True)]
+    return int(np.lexsort((costs, shares.sum(axis=1)))[0])
 
 
 def _chance(problem: Problem, rivals: int) -> float:

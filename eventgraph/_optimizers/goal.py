@@ -49,7 +49,17 @@ class Goal:
 
     @property
     def tolerances(self) -> Floats:
-        return ROUNDING * np.where(self.bounds[1:] == 0, 1, np.abs(self.bounds[1:]))
+        return ROUNDING * self.sizes
+
+    @property
+    def sizes(self) -> Floats:
+        """Of the bounds, or 1 for a bound of zero."""
+        return np.where(self.bounds[1:] == 0, 1, np.abs(self.bounds[1:]))
+
+    def by_constraint(self, by_bound: Floats) -> Floats:
+        """Adds up the figures of each constraint's bounds, which are on the last axis."""
+        sources = np.array(self.sources[1:])
+        return np.asarray((by_bound @ (sources[:, None] == np.unique(sources))).T)
 
 
 def goal_for(

@@ -1,38 +1,37 @@
 """``eg.optimize``: checks its arguments, runs a method, and reports the answer."""
 
 import contextlib
-import itertools
+import math
 import sys
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import partial
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import EventGraphError, ModelError, suggest
 from .._eventgraph import EventGraph
 from .._experiments.gradient import METHODS as DERIVATIVES
 from .._model.builder import graph_of
-from .._model.graph import Graph
-from .._model.parameters import bounds_by_item, by_item, overridden
 from .._model.stopping import MAX_PENDING, Until
 from .._model.values import as_number, as_whole
-from .._running.job import Job, prepare
+from .._running.job import prepare
 from .._running.progress import Progress
 from .._running.replications import as_count
 from .answer import answer, with_progress
-from .arrays import Floats
-from .budget import LEAST_RUNS, OutOfBudget, budget_for, default_runs
+from .budget import LEAST_RUNS, OutOfBudget, budget_for
+from .correction import settle
 from .evaluator import CommonRuns, Evaluator
 from .goal import Limits, Quantity, goal_for
+from .lattice import Lattice
 from .optimum import Optimum, Outcome
-from .problem import Problem, Refused, shown
+from .problem import Problem, Refused
 from .retrospective import solve
 from .sample import LEAST_BATCH, Sample
-from .selection import Conclusion, settle
+from .selection import Conclusion
 from .single_run import STEP_RULES, follow
-from .space import Bounds, Space
+from .space import Bounds
+from .start import feasible_first, first_sample, starting
+from .threads import one_thread
 from .trust_region import TrustRegion
 
 METHODS = ("auto", "single-run", "retrospective", "combined")
@@ -40,7 +39,6 @@ _EVALUATIONS = 50  # that a retrospective search is sized for: ample for L-BFGS 
 _LEAST_EVALUATIONS = 5  # a start, a check of its slopes, and a line search
 _PRELUDE = 0.2  # of the budget, for the retrospective part of "combined", which need only be rough
 _EXACTLY, _ROUGHLY = 1e-10, 1e-4  # a retrospective search's tolerance, alone and as a prelude
-_STARTS_TO_PROBE, _STARTS_TO_RUN = 1000, 10  # a probe is nearly free, and a run is not
 _LEAST_SINGLE_RUN = LEAST_BATCH + 1  # runs: the first sample, and the one run
 
 
@@ -70,8 +68,9 @@ def optimize(
 ) -> Optimum:
     """Search for the best parameters of ``graph``. The other options are ``simulate``'s.
 
-    The search is local, and its answer is never worse than its start on fresh runs. It backs off
-    from points at which the model raises, and Ctrl-C ends it with the best point so far.
+    The search is local, but it first takes long steps to leave an overloaded start. Its answer is
+    never clearly worse than its start. It backs off from points at which the model raises, and
+    Ctrl-C ends it with the best point so far.
 
     Args:
         minimize: A measure's name, or a function of one object that holds the measures' means
@@ -85,10 +84,10 @@ def optimize(
         start: Where to begin. By default a parameter's present value, or the middle of its bounds
             if that is outside them.
         budget: How much to simulate in all, in the unit of ``until``: time if that is a time,
-            events if it is ``eg.after(...)``, and otherwise runs. By default a few million
-            events' worth. For ``"single-run"``, the length of that run.
-        method: ``"auto"``, a trust region, needs no tuning, and alone takes ranges and
-            constraints. ``"single-run"`` changes the parameters within one continuing run.
+            events if it is ``eg.after(...)``, and otherwise runs. By default it goes on until it
+            converges, or for about ten seconds. For ``"single-run"``, the length of that run.
+        method: ``"auto"`` needs no tuning, and alone takes ranges and constraints.
+            ``"single-run"`` changes the parameters within one continuing run.
             ``"retrospective"`` fixes the random numbers and calls SciPy.
             ``"combined"`` starts ``"auto"`` from a short retrospective search.
         derivatives: ``"auto"`` takes IPA where the search's own differences bear it out, and
@@ -106,7 +105,7 @@ def optimize(
     declared = graph_of(graph)
     prepared = partial(prepare, declared, until, warmup, seed, backend=backend)
     prepared = partial(prepared, max_events=max_events, max_pending=max_pending)
-    job, space, point = _starting(prepared, declared, params, over, {} if start is None else start)
+    job, space, point = starting(prepared, declared, params, over, {} if start is None else start)
     goal = goal_for(declared, minimize, maximize, subject_to)
     _check_methods(method, derivatives, step_size, update_every, step_rule)
     if method != "auto" and (goal.constraints or space.whole_names):
@@ -127,16 +126,15 @@ def optimize(
     allowance.keeps_fresh_runs = method != "single-run"
     status: Outcome
     try:
-        with Progress(declared.name or "Optimising") as progress:
+        with Progress(declared.name or "Optimising") as progress, one_thread():
             problem.show_progress = progress.show
             with allowance.charged():
                 evaluator.refuse_counts()
-            first = _first_sample(problem, is_given=bool(start))
+            first = first_sample(problem, is_given=bool(start))
             if budget is None:
-                runs = default_runs(evaluator.job.backend, problem.events_per_run)
-                allowance.runs = max(
-                    runs, least, _EVALUATIONS * 2 * (count or 0) * (method == "retrospective")
-                )
+                needed = _EVALUATIONS * 2 * (count or 0) * (method == "retrospective")
+                allowance.set_default(evaluator.job, problem.events_per_run, max(least, needed))
+            first = feasible_first(problem, first)
             findings = _search(problem, first, method, count, step_size, update_every, step_rule)
         status = "converged" if findings.has_converged else "out of budget"
     except KeyboardInterrupt:
@@ -160,28 +158,6 @@ def optimize(
         raise
 
 
-def _starting(
-    prepared: Callable[[Mapping[str, ArrayLike] | None], Job],
-    graph: Graph,
-    params: Mapping[str, ArrayLike] | None,
-    over: Mapping[str, Bounds],
-    start: Mapping[str, ArrayLike],
-) -> tuple[Job, Space, Floats]:
-    """The graph's checks need not accept a value that the start replaces."""
-    over = bounds_by_item(over, graph.params)
-    start = by_item(start, graph.params) if isinstance(start, Mapping) else start
-    try:
-        job = prepared(params)
-    except ModelError as error:
-        if error.__cause__ is None:  # so not from one of those checks
-            raise
-        present = overridden(graph.params, params)
-        space = Space(over, present)
-        job = replace(prepared(present | space.params(space.start(start, present))), params=present)
-    space = Space(over, job.params)
-    return job, space, space.start(start, job.params)
-
-
 def _check_methods(
     method: str, derivatives: str, step_size: float | None, update_every: int | None, step_rule: str
 ) -> None:
@@ -202,27 +178,6 @@ def _check_methods(
         raise ModelError("step_size must be above 0.")
     if update_every is not None:
         as_whole("update_every", update_every)
-
-
-def _first_sample(problem: Problem, is_given: bool) -> Sample:
-    """If the model refuses a start that the user did not choose, look for one that it takes."""
-    space, start = problem.space, problem.start
-    try:
-        return problem.sample(start, problem.fresh(LEAST_BATCH))
-    except Refused as refusal:
-        error = refusal.error
-    error.add_note(f"This was at the start of the search, {shown(space.params(start))}.")
-    # With no cause a run has hit a limit, which is slow to find out and likely to recur.
-    if not is_given and error.__cause__ is not None:
-        spans, rng = space.spans(start), np.random.default_rng(problem.seed)
-        ends = np.maximum(start - spans, space.lows), np.minimum(start + spans, space.highs)
-        anywhere = map(space.tidied, rng.uniform(*ends, (_STARTS_TO_PROBE, space.size)))
-        for other in itertools.islice(filter(problem.admits, anywhere), _STARTS_TO_RUN):
-            with contextlib.suppress(Refused):
-                first = problem.sample(other, problem.fresh(LEAST_BATCH))
-                problem.start = problem.best = other
-                return first
-    raise error
 
 
 def _search(
@@ -248,6 +203,9 @@ def _search(
         problem.evaluator.leave_differences_to_search()
         with contextlib.suppress(Refused):
             first = problem.sample(problem.best, problem.fresh(LEAST_BATCH))
+    if problem.space.is_whole.all():
+        problem.budget.grow(math.inf)  # it stops by itself, once it has converged
+        return Lattice(problem).run()
     search = TrustRegion(problem, first)
     search.run()
     return settle(problem, search)

@@ -109,7 +109,7 @@ class Optimum(Tabular, Portable):
             if name not in constrained:
                 table.rows.append((name, *_cells(x), ""))
         for limit in self._limits:
-            price = " ".join(_cells(self.shadow_prices[limit.key]))
+            price = _price(self.shadow_prices[limit.key])
             table.rows.append((str(limit), *_cells(self.constraints[limit.key]), price))
         table.notes = [self._summary(), *self._verdict(), *self._notes]
         return table
@@ -133,3 +133,9 @@ class Optimum(Tabular, Portable):
 
 def _cells(estimate: Estimate) -> tuple[str, str]:
     return rounded(estimate.mean, estimate._half_width())
+
+
+def _price(price: Estimate) -> str:
+    """One that has no interval is rough, and so shows few digits."""
+    is_rough = len(price.samples) == 1 and price.mean > 0
+    return f"about {float(f'{price.mean:.2g}'):g}" if is_rough else " ".join(_cells(price))

@@ -1,13 +1,15 @@
 """What every method works on: it takes samples at points, and keeps the accounts."""
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._errors import SimulationError
-from .._estimators.choice import JUMPS
+from .._estimators.pathwise import JUMPS
 from .._results.estimates import Derivative, Estimate
 from .._results.formulas import evaluate
 from .._results.results import Result
@@ -29,6 +31,16 @@ class Refused(Exception):
         self.error = error
 
 
+class Visit(NamedTuple):
+    """What is kept of every sample. Its means and deviations are by function."""
+
+    point: Floats
+    runs: int
+    means: Floats
+    deviations: Floats
+    averages: Mapping[str, tuple[float, float]]  # each one's mean, and its observations in a run
+
+
 class Problem:
     def __init__(
         self, evaluator: Evaluator, goal: Goal, space: Space, budget: Budget, start: Floats
@@ -38,6 +50,7 @@ class Problem:
         self.show_progress: Callable[[float], None] = lambda _: None
         self.start = self.best = start  # each method keeps the best up to date, in case of Ctrl-C
         self.steps: list[Iterate] = []
+        self.visits: list[Visit] = []
         self.events_per_run = 0.0
         self.refusals: list[str] = []
         self.reasons: dict[str, dict[str, tuple[str, ...]]] = {}  # by status, then parameter
@@ -75,7 +88,7 @@ class Problem:
         """Charged to the budget. Raises ``Refused`` or ``OutOfBudget``."""
         evaluator, before = self.evaluator, self.budget.used
         result = self._run(evaluator.gradients if with_slopes else evaluator.values, point, batch)
-        self.events_per_run = result.events / batch.runs
+        self.events_per_run, self._last = result.events / batch.runs, result
         if with_slopes:  # quantiles and phantoms take as many runs as they find they need
             evaluator.price = (self.budget.used - before) / batch.runs
         return self.record(point, batch, result)
@@ -124,7 +137,8 @@ class Problem:
         if not np.isfinite(sample.values).all():
             what = "A constraint" if np.isfinite(sample.cost) else "The objective"
             raise self.refused(SimulationError(f"{what} is not finite at {shown(params)}."))
-        self.has_effect |= (np.abs(sample.slopes) > 0).any(axis=(0, 1))
+        if result.wrt:
+            self.has_effect |= (np.abs(sample.slopes) > 0).any(axis=(0, 1))
         self.is_noisy |= np.ptp(sample.values, axis=0) > 0
         self.lowest = np.minimum(self.lowest, sample.values.min(axis=0))
         excesses = np.where(sample.values[:, 1:] > 0, sample.values[:, 1:], np.nan)
@@ -132,8 +146,27 @@ class Problem:
         self._runs_within += np.isnan(excesses).sum(axis=0)
         self.least_excess = np.fmin(self.least_excess, np.fmin.reduce(excesses))
         self.steps.append(Iterate(self.budget.spent, params, sample.formulas[0].mean))
-        self.show_progress(self.budget.used / self.budget.runs)
+        counts = {x: pool.observations / sample.runs for x, pool in result._pools.items()}
+        counts |= {x: count for x, count in result._observations.items() if x in result.measures}
+        averages = {name: (result[name].mean, count) for name, count in counts.items()}
+        spread = (sample.values - sample.values[0]).std(axis=0)
+        self.visits.append(Visit(point, sample.runs, sample.values.mean(axis=0), spread, averages))
+        self.show_progress(self.budget.used / max(self.budget.runs, self.budget.most))
         return sample
+
+    def supposing(self, point: Floats, means: Mapping[str, float]) -> Floats:
+        """The functions at this point, if the measures were the last sample's but for these means.
+
+        It takes no runs. A function that has no value there gives NaN.
+        """
+        values = {x: Estimate([means.get(x, self._last[x].mean)]) for x in self._last.measures}
+        params = {**self._last.params, **self.space.params(point)}
+        result = replace(self._last, params=params, replications=1, _values=values, _derivatives={})
+        found = np.full(len(self.goal.quantities), np.nan)
+        for number in range(len(found)):
+            with contextlib.suppress(SimulationError):
+                found[number] = self._evaluated(number, result)[0].mean
+        return np.asarray(self.goal.signs * (found[self.goal.sources] - self.goal.bounds))
 
     def note_jumps(self, coordinates: Mask) -> None:
         """That IPA was found wrong along these. A user who asked for it is to be warned."""
@@ -155,20 +188,25 @@ class Problem:
 
     def _read(self, point: Floats, batch: CommonRuns, result: Result) -> Sample:
         goal, runs = self.goal, result.replications
+        rows = runs if result.wrt else 1  # of slopes, which are otherwise all NaN
         formulas, slopes = [], []
         for number in range(len(goal.quantities)):
-            value, derivatives = self._evaluated(number, result)
+            try:
+                value, derivatives = self._evaluated(number, result)
+            except SimulationError as error:
+                raise self.refused(error) from error
             self._check_for_nan(number, value, point, result)
             usable = {x: d.samples for x, d in derivatives.items() if self._is_usable(x, d)}
             formulas.append(value)
-            slopes.append(self.space.slopes(point, usable, runs))
+            slopes.append(self.space.slopes(point, usable, rows))
         values = np.column_stack([x.samples for x in formulas])[:, goal.sources]
         by_function = np.stack(slopes, axis=1)[:, goal.sources]
+        by_function = goal.signs[:, None] * np.where(np.isinf(by_function), np.nan, by_function)
         return Sample(
             point,
             batch,
             _filled(goal.signs * (values - goal.bounds)),
-            _filled(goal.signs[:, None] * np.where(np.isinf(by_function), np.nan, by_function)),
+            np.broadcast_to(_filled(by_function), (runs, *by_function.shape[1:])),
             tuple(formulas),
             {name: result[name] for name in result.measures},
         )
@@ -178,11 +216,8 @@ class Problem:
         if isinstance(quantity, str) and quantity in {*result.measures} - {*result.params}:
             return result[quantity], {name: result[quantity, name] for name in result.wrt}
         formula = (lambda m: m[quantity]) if isinstance(quantity, str) else quantity
-        try:
-            with np.errstate(all="ignore"):
-                return evaluate(formula, result, self._weights_seen[number])
-        except SimulationError as error:
-            raise self.refused(error) from error
+        with np.errstate(all="ignore"):
+            return evaluate(formula, result, self._weights_seen[number])
 
     def _is_usable(self, name: str, derivative: Derivative) -> bool:
         if derivative.status == "biased" and self.evaluator.takes_differences:

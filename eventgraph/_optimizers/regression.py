@@ -20,7 +20,7 @@ from .evaluator import CommonRuns
 from .quadratic import Basis, Metamodel
 from .sample import CLEAR, Sample
 
-_MEMORY = 20  # samples to fit, besides a round of differences; values alone need twice as many
+MEMORY = 20  # samples to fit, besides a round of differences; values alone need twice as many
 # Misfit at one radius, as a share of the change there. These are tried in turn.
 _MISFITS = (1.0, 0.2, 0.04, 0.008, 1e-6)
 _PREFERENCE = 0.5  # in log likelihood, by which the next, less cautious, must be better
@@ -83,7 +83,7 @@ class Regression:
         """``is_useful`` says, by function and coordinate, which derivatives to use."""
         batches = [x.batch for x in self._samples]
         has_slopes = is_useful.all() and not np.isnan(self._samples[-1].slopes[0]).any()
-        memory = (_MEMORY + 2 * len(centre)) * (1 if has_slopes else 2)
+        memory = (MEMORY + 2 * len(centre)) * (1 if has_slopes else 2)
         oldest = max(self._oldest, len(batches) - memory)
         recent = slice(batches.index(batches[oldest]), None)
         design = _Design(self._basis, self._samples[recent], centre, radii)

@@ -1,30 +1,24 @@
-"""Settles a trust-region search's answer, on runs that the search did not see.
+"""Has the last word on a search's answer, by testing its rivals on fresh runs.
 
-Whole numbers are chosen among a few finalists, by ranking and selection. Real ones are then
-corrected, until the constraints' intervals lie just inside their bounds. Both can retreat towards
-the cheapest point that the search's own runs suggest is feasible.
+Every point that was run is a rival. Its *slack* is how far inside a bound it seemed to be. If the
+answer is not shown to be feasible, the next to be tested is the cheapest point with enough slack on
+the way from it to any rival. A convex constraint lies below its chord, so the slack on the way is
+taken from that. Each failure asks for more slack.
 """
 
-import itertools
+import contextlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._results.estimates import Estimate
-from .arrays import Floats
-from .correction import REACH, corrected
-from .feasibility import cheapest_feasible, is_feasible, is_infeasible, looks_feasible, margins_for
-from .problem import Problem
-from .quadratic import MOST_COUPLED
-from .ranking import MOST_FINALISTS, ranked_first
-from .sample import CLEAR, SLIGHT, Sample
-from .shadow_prices import shadow_prices
-from .space import Space
-from .subproblem import Subproblem
-from .trust_region import TrustRegion
+from .arrays import ROUNDING, Floats, Mask
+from .feasibility import cheapest_feasible, excess_bounds, is_feasible, needed_slack
+from .problem import Problem, Refused
+from .sample import CLEAR, LEAST_BATCH, SLIGHT, Sample, lower_bound, stderr
 
-_TWO_ROUNDS = 256  # runs to rank whole numbers, with which each round can pay for all its finalists
+_TESTS = 3  # each on half of the runs that are left, since a safer point needs fewer
 
 
 class Conclusion(NamedTuple):
@@ -33,105 +27,96 @@ class Conclusion(NamedTuple):
     has_converged: bool
     evidence: Sample | None = None  # the runs on which noisy constraints were judged
     shadow_prices: Sequence[Estimate] = ()
-    fallbacks: Sequence[Floats] = ()  # to try if the answer is not shown to be feasible
+    notes: Sequence[str] = ()
 
 
-def settle(problem: Problem, search: TrustRegion) -> Conclusion:
-    is_whole, chosen = problem.space.is_whole, None
-    needs_correcting = bool(problem.goal.constraints) and not is_whole.all()
-    has_converged, fallbacks = search.convergence.is_reached, _fallbacks(problem, search)
-    if is_whole.any():
-        runs = problem.budget.left // (2 if needs_correcting else 1)
-        has_second_round = is_whole.all() and problem.is_noisy[1:].any() and runs >= _TWO_ROUNDS
-        runs //= 2 if has_second_round else 1
-        chosen, has_retreated = _ranked(problem, search, fallbacks, runs)
-        if chosen and has_second_round:
-            chosen = _ranked_again(problem, search, chosen)
-        has_converged &= not has_retreated
-        problem.best = chosen.point if chosen else problem.best
-    if needs_correcting:
-        chosen, has_retreated = corrected(problem, search, fallbacks)
-        has_converged &= not has_retreated
-        problem.best = chosen.point if chosen else problem.best
-    evidence = chosen if problem.is_noisy[1:].any() else None
-    prices = shadow_prices(problem, search)
-    return Conclusion(has_converged, evidence, prices, [x.point for x in fallbacks])
+def next_best(problem: Problem, found: Sample) -> Sample:
+    """The cheapest that is shown to be feasible, which may be ``found``. Or else the nearest."""
+    tested, was_feasible = [found], is_feasible(problem, found)
+    for test in range(1 if was_feasible else _TESTS):
+        if (runs := problem.budget.left // min(_TESTS - test, 2)) < LEAST_BATCH:
+            break
+        slack = (1 + test) * needed_slack(problem, runs)
+        if was_feasible:
+            point = _much_cheaper(problem, found, slack)
+        else:
+            point = on_way_to_safety(problem, tested[-1], slack, 1 + test)
+        if not any((point == x.point).all() for x in tested):
+            with contextlib.suppress(Refused):
+                sample = problem.valuation(point, problem.fresh(runs))
+                if is_feasible(problem, sample, rivals=2):
+                    return sample if sample.cost < found.cost or not was_feasible else found
+                if np.isfinite(sample.values).all() and not is_feasible(problem, sample):
+                    tested.append(sample)
+    return tested[cheapest_feasible(problem, tested)]
 
 
-def _fallbacks(problem: Problem, search: TrustRegion) -> list[Sample]:
-    """The cheapest sample that looks feasible, then the cheapest shown to be, or the nearest."""
-    if not problem.is_noisy[1:].any():
-        return []
-    samples = search.samples
-    hopeful = sorted((x for x in samples if looks_feasible(problem, x)), key=lambda x: x.cost)
-    return [*hopeful[:1], samples[cheapest_feasible(problem, samples)]]
+def _rivals(problem: Problem, found: Sample, slack: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """Their points, means and standard errors; and the excesses that leave so much ``slack``, in
+    standard deviations of one run."""
+    visits = {x.point.tobytes(): x for x in sorted(problem.visits, key=lambda x: x.runs)}.values()
+    points, runs, means, deviations = map(np.array, zip(*(x[:-1] for x in visits), strict=True))
+    # A few runs may happen to agree, so none is taken to be calmer than most.
+    usual = np.fmax(np.median(deviations, axis=0), found.values.std(axis=0) / 2)
+    errors = np.maximum(deviations, usual) / np.sqrt(runs)[:, None]
+    return points, means, errors, problem.goal.tolerances - slack * usual[1:]
 
 
-def _ranked(
-    problem: Problem, search: TrustRegion, fallbacks: list[Sample], runs: int
-) -> tuple[Sample | None, bool]:
-    """The best finalist, and whether it was one only as a fallback.
+def _much_cheaper(problem: Problem, found: Sample, slack: float) -> Floats:
+    """The cheapest rival that has so much slack, if it is well below what was found."""
+    points, means, errors, wanted = _rivals(problem, found, slack)
+    levels = means + 2 * errors
+    costs = np.where((levels[:, 1:] <= wanted).all(axis=1), levels[:, 0], np.inf)
+    least = found.cost - CLEAR * stderr(found.values[:, 0]) - SLIGHT * abs(found.cost)
+    return points[costs.argmin()] if costs.min() < least else found.point
 
-    While they are all clearly infeasible, new ones are drawn from around the nearest.
+
+def on_way_to_safety(problem: Problem, found: Sample, slack: float, caution: float) -> Floats:
+    """The cheapest point on any chord that mends ``caution`` times what is lacking of the slack.
+
+    If no rival is safe enough for that, it is the one that seemed the safest.
     """
-    floor, centre, chosen, has_retreated = problem.budget.left - runs, problem.best, None, False
-    while True:
-        points, prices = _finalists(problem, search, centre)
-        spare = [x.point for x in fallbacks[:1] if not _is_among(x.point, points, problem.space)]
-        points[1:1] = spare
-        first = ranked_first(problem, points, prices, problem.budget.left - floor)
-        if first is None:
-            return chosen, has_retreated
-        chosen, has_retreated = first, _is_among(first.point, spare, problem.space)
-        if prices.any() or (first.point == centre).all() or not is_infeasible(problem, first):
-            return chosen, has_retreated
-        search.samples.append(problem.eased(first))
-        centre = first.point
+    points, means, errors, wanted = _rivals(problem, found, slack)
+    bounds = excess_bounds(problem, found) - problem.goal.tolerances
+    ours = np.maximum(found.values[:, 1:].mean(axis=0) - wanted, bounds)
+    theirs = means[:, 1:] - wanted
+    shares, is_safe = _chords(ours, theirs)
+    moves = (caution * shares).clip(max=1)[:, None] * (points - found.point)
+    units = np.diff(np.ceil(np.cumsum(np.abs(moves) * problem.space.is_whole, axis=1)), prepend=0)
+    moves = np.where(problem.space.is_whole, np.sign(moves) * units, moves)  # their sum rounds up
+    gone = np.abs(moves).sum(axis=1) / (np.abs(points - found.point).sum(axis=1) + ROUNDING)
+    if not (is_safe := is_safe & (gone > 0)).any():
+        return np.asarray(points[(theirs / problem.goal.sizes).max(axis=1).argmin()])
+    # The cheapest may owe its slack to luck. If no rival's is clear, the dearest is the best hope.
+    is_clear = is_safe & (theirs + CLEAR * errors[:, 1:] <= 0)[:, ours > 0].all(axis=1)
+    costs = np.where(is_clear, gone * (means[:, 0] + errors[:, 0] - found.cost), np.inf)
+    choice = costs.argmin() if is_clear.any() else np.where(is_safe, means[:, 0], -np.inf).argmax()
+    return problem.space.tidied(found.point + moves[choice])
 
 
-def _ranked_again(problem: Problem, search: TrustRegion, first: Sample) -> Sample:
-    """Against its cheaper neighbours, the safest first. A quadratic misplaces a steep rise, and so
-    may have ruled them all out. If it has yet to be shown feasible, against the dearer ones."""
-    model, sign = search.model(first.point), 1 if is_feasible(problem, first) else -1
-    others = {tuple(x): model.at(x) for x in _neighbours(problem.space, first.point)}
-    slight = SLIGHT * model.variations[0] / problem.space.size
-    points = [x for x, at in others.items() if sign * (model.levels[0] - at[0]) > slight]
-    scales = model.scales[1:]
-    points.sort(key=lambda x: (others[x][1:] / scales).max())
-    rivals = [first.point, *filter(problem.admits, map(np.array, points))]
-    prices = np.zeros(len(scales))
-    second = ranked_first(problem, rivals, prices, problem.budget.left)
-    return second if second and (sign < 0 or is_feasible(problem, second)) else first
+def _chords(ours: Floats, theirs: Floats) -> tuple[Floats, Mask]:
+    """The share of the way to each rival at which every excess is gone, and whether it then is."""
+    falls = np.maximum(ours - theirs, np.finfo(float).eps * np.abs(ours))
+    shares = (np.maximum(ours, 0) / np.where(ours > 0, falls, 1)).max(axis=1)
+    return shares, (shares <= 1) & (ours + shares[:, None] * (theirs - ours) <= ROUNDING).all(
+        axis=1
+    )
 
 
-def _is_among(point: Floats, points: list[Floats], space: Space) -> bool:
-    return any((x == point)[space.is_whole].all() for x in points)
+def cheaper_start(problem: Problem, found: Sample, is_well_founded: bool) -> Sample | None:
+    """The start's runs, on the same random numbers, if its objective is the better.
 
-
-def _finalists(
-    problem: Problem, search: TrustRegion, centre: Floats
-) -> tuple[list[Floats], Floats]:
-    """The centre, the model's choices and the likeliest neighbours, with prices to rank them by."""
-    space, model = problem.space, search.model(centre)
-    margins, points = margins_for(problem, model), [centre]
-    subproblem, wide = Subproblem(model.tightened(margins)), search.region(centre, REACH)
-    points.append(subproblem.solve(search.region(centre)).point)
-    if margins.any():  # in case it is too hopeful
-        cautious = Subproblem(model.tightened(CLEAR * margins))
-        points.append(cautious.solve(search.region(centre)).point)
-    neighbours = [subproblem.relax(wide.holding(x)) for x in _neighbours(space, centre)]
-    points += [x.point for x in sorted(neighbours, key=lambda x: x.merit)]
-    distinct: dict[tuple[float, ...], Floats] = {}
-    for point in map(space.tidied, points):
-        distinct.setdefault(tuple(point[space.is_whole]), point)
-    finalists = [centre, *filter(problem.admits, list(distinct.values())[1:])]
-    return finalists[:MOST_FINALISTS], subproblem.multipliers(wide.holding(centre))
-
-
-def _neighbours(space: Space, centre: Floats) -> list[Floats]:
-    """The points one step away in a whole number, or in two of them."""
-    axes = np.eye(space.size)[space.is_whole]
-    moves = [*axes, *-axes]
-    if len(axes) <= MOST_COUPLED:  # otherwise the model cannot tell how two go together
-        moves += [first + second for first, second in itertools.combinations(moves, 2)]
-    return [space.tidied(centre + move) for move in moves]
+    If what was found ``is_well_founded`` on many more runs than these, its loss must be clear.
+    """
+    runs = min(found.batch.runs, problem.budget.left, problem.budget.fresh_runs)
+    if (problem.start == found.point).all() or runs < LEAST_BATCH:
+        return None
+    with contextlib.suppress(Refused):
+        start = problem.valuation(problem.start, found.batch._replace(runs=runs))
+        if found.cost == np.inf:
+            return start
+        if np.isfinite(start.cost):
+            losses = found.values[:runs, 0] - start.values[:, 0]
+            is_loss = lower_bound(losses) > 0 if is_well_founded else losses.mean() > stderr(losses)
+            return start if is_loss else None
+    return None

@@ -266,7 +266,7 @@ def _grid(name: str, items: Sequence[object], shape: tuple[int, ...]) -> Grid:
     if not all(ranges) or max(map(len, ranges)) < 2:
         raise ModelError(
             f"over[{name!r}] must hold two or more values, not {min(ranges, key=len)!r}. A range "
-            "leaves out its end: range(1, 3) is 1 and 2."
+            "leaves out its end: range(1, 3) is 1 and 2. To fix a number, give it in params."
         )
     return Grid(ranges, shape)
 

@@ -1,7 +1,7 @@
 """The best step within the trust region, by the model.
 
-SciPy's SLSQP takes the real numbers, within branch and bound for the whole ones. Constraints are
-elastic: if no step can meet them, the step is the one that comes nearest.
+SciPy's SLSQP finds it. Whole numbers are rounded, and the real ones are then found again.
+Constraints are elastic: if no step can meet them, the step is the one that comes nearest.
 """
 
 import contextlib
@@ -18,7 +18,6 @@ _PENALTY = 100.0  # on an excess, with each function scaled to vary by 1; above 
 TOUCHING = 1e-6  # in those units, or in radii
 _PRECISION = 1e-10  # SLSQP's
 _FAR = 1e3  # in those units: a level beyond this is out of any step's reach, and only blurs SLSQP
-_MOST_NODES = 60  # of branch and bound, which then keeps the best that it has found
 
 
 @dataclass(frozen=True)
@@ -60,24 +59,12 @@ class Subproblem:
 
     def solve(self, region: Region) -> Solution:
         best = self.relax(region.holding(self._model.centre))
-        nodes = [region] if region.is_whole.any() else []
-        # With no cross terms and no constraints, rounding is exact.
-        is_separable = self._model.basis.is_square.all() and len(self._levels) == 1
-        for count in range(1 if is_separable else _MOST_NODES):
-            if not nodes:
-                break
-            node = nodes.pop()
-            point, bound = self.relax(node)
-            if bound > best.merit - TOUCHING:
-                continue
-            fractions = np.abs(point - np.round(point)) * region.is_whole
-            is_leaf = fractions.max() < TOUCHING
-            if is_leaf or count == 0:
-                rounded = self.relax(node.holding(np.round(point)))
-                if rounded.merit < best.merit and region.admits(rounded.point):
-                    best = rounded
-            if not is_leaf:
-                nodes += _branches(node, point, int(fractions.argmax()))
+        if region.is_whole.any():
+            point = self.relax(region).point
+            for rounded in np.unique([np.floor(point), np.round(point), np.ceil(point)], axis=0):
+                found = self.relax(region.holding(rounded))
+                if found.merit < best.merit - TOUCHING and region.admits(found.point):
+                    best = found
         return best
 
     def relax(self, region: Region) -> Solution:
@@ -177,11 +164,3 @@ class Subproblem:
             elif slope:
                 step[j] = lows[j] if slope > 0 else highs[j]
         return step
-
-
-def _branches(node: Region, point: Floats, j: int) -> list[Region]:
-    """The two sides of a fractional coordinate, with the nearer last."""
-    highs, lows = node.highs.copy(), node.lows.copy()
-    highs[j], lows[j] = np.floor(point[j]), np.ceil(point[j])
-    below, above = replace(node, highs=highs), replace(node, lows=lows)
-    return [above, below] if point[j] % 1 < 0.5 else [below, above]

@@ -5,6 +5,7 @@ derivatives will not do, fits a model to all the recent samples, and tries the m
 the same batch. A model that is wrong shrinks the region; one that is unsure enlarges the batch.
 """
 
+import contextlib
 import math
 
 import numpy as np
@@ -18,13 +19,15 @@ from .problem import Problem, Refused
 from .proposal import Proposal, propose
 from .quadratic import Metamodel
 from .radii import Radii
-from .regression import Regression
+from .regression import MEMORY, Regression
 from .sample import CLEAR, LEAST_BATCH, SLIGHT, Sample, lower_bound, stderr
+from .space import FIRST_STEP
 from .subproblem import Region
 from .walls import Wall, wall_between
 
+REACH = 4.0  # radii: how far the search's last model is relied on
 _POOR, _GOOD = 0.1, 0.5  # a step's gain as a share of the model's, to shrink or to grow a radius
-_MOST_SAMPLES = 500  # sets the first batch of a large budget, since each sample has a fixed cost
+_MOST_ITERATIONS = 125  # sets the first batch of a large budget, since each has a fixed cost
 # Differences are noisy, so batches grow slowly enough that several are pooled. Near an optimum,
 # with derivatives alone, an iteration's fit costs more than its runs, so there are fewer.
 _BATCH_FACTOR, _QUICK_BATCH_FACTOR = 1.3, 2.5
@@ -44,13 +47,22 @@ class TrustRegion:
         self._radii = Radii(problem.space, first.point)
         self._differences = Neighbours(problem)
         self.convergence = Convergence(problem, self._radii.first)
-        self._runs = max(LEAST_BATCH + 1, problem.runs_left / _MOST_SAMPLES)
+        samples = _MOST_ITERATIONS * 2 * (1 + self._space.size)
+        self._runs = max(LEAST_BATCH + 1, problem.runs_left / samples)
         self._walls: list[Wall] = []
         self._last_review = 0.0  # the runs used by its end
         self._is_in_doubt = False
         self._failures = 0  # in a row
 
     def run(self) -> None:
+        """A default budget is doubled for as long as it ends with the search unsettled."""
+        self._spend()
+        while not self.convergence.is_precise and self._problem.budget.grow(
+            2, self._problem.evaluator.cost
+        ):
+            self._spend()
+
+    def _spend(self) -> None:
         is_last = False
         while not (is_last or self.convergence.is_final) and self._runs_left() >= 2 * LEAST_BATCH:
             try:
@@ -65,6 +77,16 @@ class TrustRegion:
 
     def model(self, centre: Floats) -> Metamodel:
         return self._regression.fit(centre, self._radii.lengths, self._differences.is_useful)
+
+    def broad_model(self, centre: Floats) -> Metamodel:
+        """From the samples nearest to a tenth of each number's size away, which pass over any
+        ripple that the region has shrunk into."""
+        radii = np.maximum(self._radii.lengths, FIRST_STEP * self._space.scales(centre))
+        distances = [np.abs((x.point - centre) / radii).max() for x in self.samples]
+        nearest = np.argsort(np.abs(np.subtract(distances, 1 / 2)), stable=True)
+        samples = [self.samples[i] for i in sorted(nearest[: MEMORY + 2 * len(centre)])]
+        regression = Regression(samples, len(self._problem.goal.signs), len(centre))
+        return regression.fit(centre, radii, self._differences.is_useful)
 
     def region(self, centre: Floats, size: float = 1.0) -> Region:
         """The points within ``size`` radii."""
@@ -127,16 +149,17 @@ class TrustRegion:
             self._regression.forget()
         self.samples += [here, *stencil.samples]
         model = self.model(here.point)
-        model = model.tightened(margins_for(self._problem, model))
+        model = model.tightened(margins := margins_for(self._problem, model))
         proposal = propose(model, self.region(here.point), self._space)
         trial = self._trial(proposal, centre, stencil)
         if trial is None and (wall := self._wall_in_way(proposal)):  # slide along it
             self._walls.append(wall)
             proposal = propose(model, self.region(here.point), self._space)
             trial = self._trial(proposal, centre, stencil)
-        chosen = _chosen(proposal, trial, stencil)
+        nearer = trial and self._backtracked(proposal, centre, trial, len(stencil.sides))
+        chosen = _chosen(proposal, nearer, stencil)
         self._adapt(proposal, trial, stencil, has_moved=chosen is not here)
-        self.convergence.update(proposal)
+        self.convergence.update(proposal, margins)
         self._problem.best = chosen.point
         if chosen is trial is not here and not self._problem.goal.constraints:
             chosen = self._further(proposal, here, chosen)
@@ -184,6 +207,32 @@ class TrustRegion:
         """Unless it is beside a pole, as 1/x has at zero, and would swamp all the others."""
         if SLIGHT * (trial.cost - here.cost) <= proposal.model.variations[0]:
             self.samples.append(trial)
+
+    def _backtracked(self, proposal: Proposal, centre: Sample, trial: Sample, sides: int) -> Sample:
+        """If a step clearly falls short of its promise, bisect it for the best point on the way.
+
+        An iteration with differences along so many ``sides`` is dear enough to repay a few tries.
+        """
+        here, best, (near, far) = self._last, trial, (0.0, 1.0)
+        gain, error = proposal.outcome(here, trial)
+        if gain + CLEAR * error >= _POOR * proposal.expected_gain:
+            return trial
+        most = max(gain, 0.0)
+        for _ in range(int(math.log2(sides or 1))):
+            share = (near + far) / 2
+            point = self._space.tidied(here.point + share * (trial.point - here.point))
+            if self._runs_left() < here.runs:
+                break
+            gain = -math.inf
+            with contextlib.suppress(Refused):
+                sample = self._problem.eased(self._problem.sample(point, centre.batch))
+                self._remember(sample, proposal, here)
+                gain = proposal.gains(here, sample).mean()
+            if gain > most:
+                best, most, near = sample, gain, share
+            else:
+                far = share
+        return best
 
     def _further(self, proposal: Proposal, here: Sample, best: Sample) -> Sample:
         """Double a step that the region held back, while that clearly gains.

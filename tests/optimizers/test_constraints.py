@@ -16,7 +16,6 @@ from scipy.stats import norm, poisson
 
 import eventgraph as eg
 from eventgraph import models, parts
-from eventgraph._optimizers.trust_region import TrustRegion
 
 
 def test_a_cost_under_a_waiting_limit_and_its_multiplier():
@@ -232,14 +231,8 @@ def test_a_search_that_ends_over_a_cliff_keeps_its_progress(seed):
     assert not (found.converged and "not shown to be feasible" in str(found))
 
 
-@pytest.fixture
-def stopped_short(monkeypatch):
-    """The trust region takes one look around its start, and leaves the rest to the finalists."""
-    monkeypatch.setattr(TrustRegion, "run", lambda self: self._iterate(4, [0]))
-
-
 @pytest.mark.parametrize(("most", "is_feasible"), [(30, True), (7, False)])
-def test_infeasible_finalists_lead_on_to_others(stopped_short, most, is_feasible):
+def test_the_least_feasible_count_or_else_the_nearest(most, is_feasible):
     g = one_shot(lambda s: s.random.normal(0, 0.1) - s.n, n=1)
     found = search(g, {"n": range(1, most + 1)}, minimize="n", subject_to={"y": (None, -8.5)})
     assert found.params == {"n": min(9, most)}

@@ -74,3 +74,11 @@ def test_a_long_move_puts_trusted_derivatives_in_doubt():
     found = search(one_shot(loss, x=[20.0] * 8), {"x": range(41)}, budget=1000)
     losses = [5 * x - 9 * np.minimum(x, [2, 3, 4]).mean() for x in found.params["x"]]
     assert np.mean(losses) == pytest.approx(-9, rel=0.1)  # the least, with a stock of 3
+
+
+def test_probabilities_in_short_runs_take_phantoms():
+    """They follow every outcome of the draw, so the optimum has next to no noise."""
+    prices = np.array([1.0, 2.0, 6.0])
+    g = one_shot(lambda s: prices[s.random.choice(3, p=s.theta)], theta=[0.01, 0.01, 0.98])
+    found = search(g, {"theta": "simplex"}, minimize=lambda m: m.y + (m.theta**2).sum())
+    assert found.params["theta"] == pytest.approx([0.75, 0.25, 0], abs=0.03)

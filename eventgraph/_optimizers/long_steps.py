@@ -1,0 +1,80 @@
+"""Finds a feasible place to start, by long steps towards the generous end of each range.
+
+An overloaded system has no useful slope: one more server leaves nearly every call late, and a mean
+over those who finish may even get worse. So all the parameters move together, twice as far each
+time, until the constraints hold. The first way tried is the one in which the objective charges more
+for each parameter. Then come all of them up, and all of them down.
+"""
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from .arrays import Floats
+from .problem import Problem, Refused
+from .sample import LEAST_BATCH, Sample
+from .space import FIRST_STEP, Space
+
+_DOUBLINGS = 8  # after which it goes straight to the end of any range that has one
+_SHARE = 1 / 8  # of the budget, at most
+_RUNS = 4  # at each point, which is enough to tell an overload
+
+
+def feasible_start(problem: Problem, first: Sample | None) -> Sample | None:
+    """Or else the nearest to it. ``first`` is None if a constraint had no value at the start."""
+    space, budget = problem.space, problem.budget
+    if first is not None and not _violations(problem, first).any():
+        return first
+    charges = _charges(problem)
+    if first is not None and not _violations(problem, first)[~charges[:, 1:].any(axis=0)].any():
+        return first  # a limit on the parameters themselves has a slope to follow
+    floor, best = budget.left * (1 - _SHARE), first
+    batch = problem.fresh(_RUNS if budget.left * _SHARE > 2 * _DOUBLINGS * _RUNS else LEAST_BATCH)
+    with contextlib.suppress(Refused):
+        best = first = problem.sample(problem.start, batch, with_slopes=False)
+    up = 1.0 * ~space.is_on_simplex
+    dear = np.where(charges[:, 0] < 0, -up, up)
+    for number, signs in enumerate(map(np.array, dict.fromkeys(map(tuple, (dear, up, -up))))):
+        for point in _ever_further(space, problem.start, signs):
+            if budget.left - batch.runs < floor or (best and not _violations(problem, best).any()):
+                return best
+            with contextlib.suppress(Refused):
+                sample = problem.sample(point, batch, with_slopes=False)
+                if best is None or _violation(problem, sample) < _violation(problem, best) / 2:
+                    best = sample
+                elif number and first and _violation(problem, sample) > _violation(problem, first):
+                    break
+    return best
+
+
+def _charges(problem: Problem) -> Floats:
+    """By coordinate and function, how that changes as it rises, while the measures stay put."""
+    space, start = problem.space, problem.start
+    steps = np.diag(np.maximum(FIRST_STEP * space.scales(start), space.is_whole))
+    with np.errstate(invalid="ignore"):
+        rises = [problem.supposing(start + x, {}) - problem.supposing(start - x, {}) for x in steps]
+    return np.nan_to_num(rises)
+
+
+def _violations(problem: Problem, sample: Sample) -> Floats:
+    """From 0 to 1, by how much each bound is broken, beside its own size."""
+    goal = problem.goal
+    excesses = np.maximum(sample.values[:, 1:].mean(axis=0) - goal.tolerances, 0)
+    return np.asarray(excesses / (excesses + goal.sizes))
+
+
+def _violation(problem: Problem, sample: Sample) -> float:
+    return float(_violations(problem, sample).sum())
+
+
+def _ever_further(space: Space, start: Floats, signs: Floats) -> Iterator[Floats]:
+    """A real number only nears a bound that it falls to, since the model may be singular there."""
+    sizes, points = space.scales(start), [start]
+    for factor in 2.0 ** np.arange(1, _DOUBLINGS + 1):
+        floors = space.lows + np.nan_to_num(start - space.lows, posinf=0.0) / factor
+        points.append(space.tidied(np.maximum(start + signs * sizes * (factor - 1), floors)))
+    ends = np.where((signs > 0) & (space.highs < np.inf), space.highs, points[-1])
+    points.append(np.where((signs < 0) & space.is_whole, space.lows, ends))
+    return (after for before, after in itertools.pairwise(points) if (after != before).any())

@@ -1,0 +1,142 @@
+"""Measures the effect of a step down and a step up in each whole number, on common random numbers.
+
+Moving one at a time shows each side by itself. But where the effects on constraints are lost in
+noise, all the numbers move at once, by the rows of a Hadamard matrix and their mirror images, as in
+``_estimators/differences.py``. Every run then serves every number, and both sides get one slope.
+"""
+
+import contextlib
+import math
+
+import numpy as np
+
+from .._estimators.differences import hadamard
+from .._estimators.statistics import moments
+from .arrays import Floats
+from .moves import Moves, options_at
+from .problem import Problem, Refused
+from .sample import CLEAR, LEAST_BATCH, Sample
+
+_FEWEST_TOGETHER = 8  # numbers. With fewer, sharing runs gains too little to give up the two sides.
+_CURVE = 0.25  # the share by which an effect on one side may differ from the mean of the two
+
+
+class Sweeps:
+    """``pairs`` has the last sweep's centre and each neighbour, if it ran every one of those.
+
+    ``is_lost`` marks the coordinates whose effect on the cost was lost in noise.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._size = problem, problem.space.size
+        self._turn = 0  # the coordinate to move first, where the budget is too small for all
+        self._moves_together = False
+        self._weight, (self._slopes, self._variances) = 0.0, np.zeros((2, self._size, 1))
+        self.is_lost = np.zeros(self._size, bool)
+        self.pairs: list[tuple[Sample, Sample]] = []
+
+    def around(self, here: Sample, steps: Floats, runs: int, most_runs: int) -> Moves:
+        """With about so many runs in all, and no more than ``most_runs``."""
+        rows = hadamard(self._size)[:, -self._size :]
+        options = options_at(self._problem.space, here.point, steps)
+        each = min(here.runs, max(runs // (2 * self._size), LEAST_BATCH))
+        if self._moves_together:
+            with contextlib.suppress(Refused):
+                if 2 * len(rows) * each <= most_runs:
+                    self._move_together(options, rows, each)
+                if self._weight:
+                    return Moves(options, self._by_slopes(options))
+        effects, variances = self._one_at_a_time(here, options, each, most_runs)
+        self.is_lost = np.nansum(effects[..., 0] ** 2 - 2 * variances[..., 0], axis=1) < 0
+        # The median, since a step into overload is far noisier than the rest.
+        errors = np.ma.median(np.ma.masked_equal(np.nan_to_num(variances), 0), (0, 1)).filled(0)
+        errors[0] = 0  # the cost's two sides are all that places an optimum, so they must be kept
+        is_seen = (np.square(effects) > CLEAR**2 * errors)[..., errors > 0].any(axis=(1, 2))
+        self._moves_together = (
+            self._size >= _FEWEST_TOGETHER and errors.any() and is_seen.mean() < 0.5
+        )
+        return Moves(options, _doubted(_sifted(effects, variances), variances))
+
+    def _one_at_a_time(
+        self, here: Sample, options: Floats, runs: int, most_runs: int
+    ) -> tuple[Floats, Floats]:
+        """The effects and their variances, by coordinate, option and function."""
+        problem, places = self._problem, np.arange(self._size)
+        count = min(self._size, max(1, (most_runs // runs - 1) // 2))
+        order = np.random.default_rng(problem.seed).permutation(places)
+        is_swept, self.pairs = (order - self._turn) % self._size < count, []
+        self._turn += count
+        effects, variances = np.full((2, *options.shape, here.values.shape[1]), np.nan)
+        effects[:, 1], batch = 0.0, here.batch._replace(runs=runs)
+        with contextlib.suppress(Refused):
+            centre = here if runs == here.runs else problem.sample(here.point, batch)
+            for j, side in np.argwhere((options != here.point[:, None]) & is_swept[:, None]):
+                with contextlib.suppress(Refused):
+                    there = problem.sample(
+                        np.where(places == j, options[j, side], here.point), batch
+                    )
+                    changes = there.values - centre.values
+                    effects[j, side] = changes.mean(axis=0)
+                    variances[j, side] = changes.var(axis=0, ddof=1) / runs
+                    problem.has_effect[j] |= changes.any()
+                    self.pairs.append((centre, there))
+        if not is_swept.all():  # the rest are taken to be like those that it could afford
+            distances = (options - options[:, 1:2])[..., None]
+            slopes = effects[is_swept] / np.where(distances, distances, 1)[is_swept]
+            effects[~is_swept], self.pairs = (moments(slopes)[0] * distances)[~is_swept], []
+            problem.has_effect |= problem.has_effect.any()
+        return effects, variances
+
+    def _move_together(self, options: Floats, rows: Floats, runs: int) -> None:
+        problem, (lows, _, highs) = self._problem, options.T
+        rises = []
+        for row in rows * np.random.default_rng(problem.fresh(0).seed).choice([-1, 1], self._size):
+            batch = problem.fresh(runs)
+            up, down = (problem.sample(np.where(x > 0, highs, lows), batch) for x in (row, -row))
+            rises.append((row, up.values - down.values))
+        signs, changes = map(np.array, zip(*rises, strict=True))
+        widths = (highs - lows)[:, None]
+        slopes = signs.T @ changes.mean(axis=1) / len(rows)
+        variances = changes.var(axis=1, ddof=1).mean(axis=0) / (runs * len(rows))
+        # Slopes change slowly beside their noise, so the earlier sweeps' are mixed in.
+        self._weight = runs + self._weight / 2
+        share = runs / self._weight
+        self._slopes = share * slopes / widths + (1 - share) * self._slopes
+        self._variances = share**2 * variances / widths**2 + (1 - share) ** 2 * self._variances
+
+    def _by_slopes(self, options: Floats) -> Floats:
+        """A constraint tends to worsen faster than it mends, and one slope cannot show that."""
+        self.pairs, self.is_lost = [], np.zeros(self._size, bool)
+        distances = (options - options[:, 1:2])[..., None]
+        effects = _sifted(
+            distances * self._slopes[:, None], distances**2 * self._variances[:, None]
+        )
+        effects[..., 1:] += _CURVE * np.abs(effects[..., 1:])
+        return effects
+
+
+def _doubted(effects: Floats, variances: Floats) -> Floats:
+    """Of many savings, the one that seems to do the least harm is likely to owe that to noise.
+
+    So each saving's effects on the constraints that it has any on are raised by a standard error.
+    """
+    is_doubted = (effects[..., :1] < 0) & (effects[..., 1:] != 0)
+    effects[..., 1:] += is_doubted * np.sqrt(np.nan_to_num(variances[..., 1:]))
+    return effects
+
+
+def _sifted(effects: Floats, variances: Floats) -> Floats:
+    """With many constraints, most moves do nothing to most of them, and noise would add up.
+
+    So an effect on one is dropped if it is below √(2 log m) standard errors, which is about the
+    most that noise gives among m effects. Those near a constraint's largest are kept in any case.
+    """
+    if (count := effects.shape[2] - 1) > 1:
+        variances, sizes = (
+            np.nan_to_num(variances[..., 1:]),
+            np.abs(np.nan_to_num(effects[..., 1:])),
+        )
+        variances = variances + variances[:, ::2].mean(axis=(0, 1))
+        errors = np.sqrt(math.log(count * len(effects)) * variances)
+        effects[..., 1:] *= sizes >= np.minimum(errors, sizes.max(axis=(0, 1)) * (1 - _CURVE))
+    return effects
