@@ -14,8 +14,7 @@ from measuring import Effort, best_seconds, check
 from reporting import figure, print_table
 
 import eventgraph as eg
-from eventgraph._estimators.audit import Audit
-from eventgraph._estimators.ties import Ties
+from eventgraph._estimators.pathwise import Pathwise
 
 # Each one's graph, parameter and run length.
 _REWRITES = {
@@ -114,8 +113,5 @@ def _timing_audits() -> Iterator[list[float]]:
 
         return call
 
-    with contextlib.ExitStack() as patches:
-        for cls, name in ((Audit, "settle"), (Ties, "among")):
-            for method in ("__init__", name):
-                patches.enter_context(mock.patch.object(cls, method, timed(getattr(cls, method))))
+    with mock.patch.object(Pathwise, "__init__", timed(Pathwise.__init__)):
         yield times

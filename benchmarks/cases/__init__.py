@@ -1,0 +1,1 @@
+"""Models with exact answers, one kind to a file. `calibration.py` scores the gradient on them."""
