@@ -45,7 +45,7 @@ class Audit:
         self._ipas, self._runs, self._is_thorough = ipas, runs, is_thorough
         ipa = ipas[-1]
         paths = ipa.paths(max(runs, ipa.finished))
-        ramps = paths.excess_slopes * (ipa.is_flipped[:, None] & ~paths.slopes.any(axis=0))
+        ramps = paths.excess_slopes * (ipa.is_flipped & ~paths.slopes.any(axis=(0, 2)))[:, None]
         self._slopes = np.nan_to_num(paths.slopes + ramps)
         mean, variance = moments(self._slopes)
         self.tolerances = np.sqrt(variance / count) / 2 + _SLIGHT * np.abs(mean)

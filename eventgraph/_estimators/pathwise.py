@@ -97,8 +97,8 @@ class Pathwise:
         looks_far = (is_level | ipa.compares[:, None]) & ~is_flipped
         is_continuous = self._continuous(audit, ipa, wanted, looks_far)
         is_right = self._plainly_right(audit, is_continuous & ~is_flipped)
-        # What has a slope only once it is smoothed must jump, so that takes no second audit.
-        only_bend = cells = wanted & is_flipped & (is_level | ~self.is_flat)
+        # A measure that has no slope at all until it is smoothed takes no second audit.
+        only_bend = cells = wanted & is_flipped & (is_level | ~self.is_flat.all(axis=1)[:, None])
         if cells.any():
             audit = self._audit(sharp := ipa.smoothed(LONG_STEP, 0.0))
             only_bend = self._continuous(audit, sharp, cells, cells)

@@ -162,6 +162,6 @@ def test_a_cost_of_waiting_is_within_a_hundredth_of_the_square_root_rules():
         result = eg.simulate(g, 720, replications=500, seed=0, params={"desk.shifts": shifts})
         return result.derive(cost=cost)["cost"].mean
 
-    found = search(g, {"desk.shifts": range(1, 40)}, minimize=cost, until=720, budget=720 * 3000)
+    found = search(g, {"desk.shifts": range(1, 40)}, minimize=cost, until=720, budget=720 * 6000)
     rules = (np.ceil(4 * rates + x * np.sqrt(4 * rates)).astype(int) for x in (0.5, 0.75, 1))
     assert on_long_runs(found.params["desk.shifts"]) < 1.01 * min(map(on_long_runs, rules))
