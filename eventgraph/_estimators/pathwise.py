@@ -26,7 +26,7 @@ from .lines import PLAIN, SMOOTHED, Bracket
 from .nearby import LONG_STEP, WIDE_STEP
 from .singularities import is_singular
 from .smoothed import Smoothing
-from .statistics import Mask, differ, least_size, moments
+from .statistics import Mask, differ, least_size, measures_in, moments
 from .ties import WRONG_RULE, ties
 
 JUMPS = "a paired difference shows jumps in the path, which IPA leaves out"
@@ -98,7 +98,8 @@ class Pathwise:
         is_continuous = self._continuous(audit, ipa, wanted, looks_far)
         is_right = self._plainly_right(audit, is_continuous & ~is_flipped)
         # A measure that has no slope at all until it is smoothed takes no second audit.
-        only_bend = cells = wanted & is_flipped & (is_level | ~self.is_flat.all(axis=1)[:, None])
+        may_bend = np.asarray(is_level | measures_in(np.asarray(~self.is_flat))[:, None])
+        only_bend = cells = wanted & is_flipped & may_bend
         if cells.any():
             audit = self._audit(sharp := ipa.smoothed(LONG_STEP, 0.0))
             only_bend = self._continuous(audit, sharp, cells, cells)

@@ -49,10 +49,11 @@ class Sweeps:
         effects, variances = self._one_at_a_time(here, options, each, most_runs)
         self.is_lost = np.nansum(effects[..., 0] ** 2 - 2 * variances[..., 0], axis=1) < 0
         # The median, since a step into overload is far noisier than the rest.
-        errors = np.ma.median(np.ma.masked_equal(np.nan_to_num(variances), 0), (0, 1)).filled(0)
+        by_function = np.moveaxis(variances, 2, 0)
+        errors = np.array([np.median(x[x > 0]) if (x > 0).any() else 0.0 for x in by_function])
         errors[0] = 0  # the cost's two sides are all that places an optimum, so they must be kept
         is_seen = (np.square(effects) > CLEAR**2 * errors)[..., errors > 0].any(axis=(1, 2))
-        self._moves_together = (
+        self._moves_together = bool(
             self._size >= _FEWEST_TOGETHER and errors.any() and is_seen.mean() < 0.5
         )
         return Moves(options, _doubted(_sifted(effects, variances), variances))
